@@ -1,0 +1,54 @@
+"""Consistency tests for Gaussian-mixture and Kalman filters.
+
+The names in ``__all__`` are the public API; every submodule is internal. They load on first
+use, so that ``gmcheck --help`` does not pay for NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gmcheck.errors import AccuracyWarning, GmcheckError
+from gmcheck.version import __version__
+
+if TYPE_CHECKING:
+    from gmcheck.api import Report, assert_consistent, check
+    from gmcheck.distribution import NDSDistribution, nds_distribution
+    from gmcheck.mixture import GaussianMixture
+    from gmcheck.recording import Recorder, from_filterpy, from_stonesoup
+
+__all__ = [
+    "AccuracyWarning",
+    "GaussianMixture",
+    "GmcheckError",
+    "NDSDistribution",
+    "Recorder",
+    "Report",
+    "__version__",
+    "assert_consistent",
+    "check",
+    "from_filterpy",
+    "from_stonesoup",
+    "nds_distribution",
+]
+
+_HOMES = {
+    "GaussianMixture": "mixture",
+    "NDSDistribution": "distribution",
+    "Recorder": "recording",
+    "Report": "api",
+    "assert_consistent": "api",
+    "check": "api",
+    "from_filterpy": "recording",
+    "from_stonesoup": "recording",
+    "nds_distribution": "distribution",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gmcheck' has no attribute {name!r}")
+    return getattr(import_module(f"gmcheck.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,57 @@
+"""A log as the statistics see it: validated steps, with no trace of the file format."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from gmcheck.arrays import Bools, Floats, Ints
+
+Kind = Literal["state", "measurement"]
+
+
+@dataclass(frozen=True)
+class Block:
+    """B >= 1 usable steps of a channel, in order of run and then row. Every number is finite,
+    except the log weights of padding.
+
+    Angles are already unwrapped, so that plain subtraction is right. A padding component has a
+    log weight of -inf, and a zero mean and covariance. A dimension that is not `present` is zero
+    in `means`, `covariances` and `values`.
+    """
+
+    run: Ints  # (B,) Monte Carlo run; 0 in a log of one run
+    row: Ints  # (B,) zero-based row in the file
+    time: Floats | None  # (B,) seconds
+    log_weights: Floats  # (B, G) normalised; G may differ between blocks
+    means: Floats  # (B, G, n)
+    covariances: Floats  # (B, G, n, n) symmetric, positive semidefinite to rounding
+    values: Floats  # (B, n) the truth, or the observed measurement
+    present: Bools  # (B, n) where there is a value to test
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One stream of mixtures and the values they claim to describe.
+
+    `dims`, `angles`, `start` and `stop` are already applied. `blocks()` makes one pass over the
+    data, and raises LogError at an invalid step or if no step is usable.
+    """
+
+    name: str
+    kind: Kind
+    names: tuple[str, ...]  # (n,) of the tested dimensions
+    angles: tuple[int, ...]  # indices into `names`
+    runs: int
+    rows: int  # per run, in the file
+    covariance_epsilon: float  # relative rounding of the covariances as they were stored
+    value_epsilon: float  # likewise of the means and values
+    blocks: Callable[[], Iterator[Block]]
+
+
+@dataclass(frozen=True)
+class Log:
+    """An open log. `warnings` says what was assumed or repaired, and grows as blocks are read."""
+
+    path: str
+    channels: tuple[Channel, ...]
+    warnings: list[str]

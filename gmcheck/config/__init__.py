@@ -1,0 +1,1 @@
+"""YAML, flags and keywords to one frozen Settings."""

@@ -1,0 +1,80 @@
+"""The settings in force, after the config file and the flags are merged."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from gmcheck.config.layout import Layout
+
+CHECK_NAMES = ("nds", "scale", "bias", "shape", "whiteness", "modes")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How one channel is tested."""
+
+    tail: Literal["upper", "lower", "both"] = "upper"
+    spacing: int | Literal["auto"] = "auto"
+    decorrelation: Literal["calibrated", "paper"] = "calibrated"  # the rule behind `auto`
+    acf_threshold: float = 0.02  # of the paper's rule
+    start: int | None = None
+    stop: int | None = None
+    steps: tuple[int, ...] | None = None  # sorted, distinct
+    dims: tuple[int | str, ...] | None = None
+    angles: tuple[int | str, ...] | None = None  # None: as the log says
+    tolerance: float = 1.0
+    checks: tuple[str, ...] = ("nds",)  # of CHECK_NAMES, or just "all"
+    margin: float = 0.0  # log score a step, in nats, that `compare` lets NEW lose
+
+
+@dataclass(frozen=True)
+class ChannelSettings:
+    """One channel's section of the config, over the top-level keys and under the flags."""
+
+    options: Options = Options()
+    layout: Layout = field(default_factory=Layout)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides a verdict."""
+
+    alpha: float = 0.01
+    correction: Literal["bonferroni", "none"] = "bonferroni"
+    pool: bool = False
+    options: Options = Options()
+    channels: Mapping[str, ChannelSettings] = field(default_factory=dict)
+    selected: tuple[str, ...] | None = None  # None: every channel found or configured
+    include: tuple[str, ...] = ()  # patterns for directories; empty: the usual log suffixes
+    exclude: tuple[str, ...] = ()
+    allow_external: bool = False  # follow links and virtual datasets into other files
+    config_path: str | None = None
+
+    def channel(self, name: str) -> ChannelSettings:
+        """The settings of a channel, whether or not the config names it."""
+        return self.channels.get(name, ChannelSettings(self.options))
+
+    def share(self, alpha: float, parts: int) -> float:
+        """What each of `parts` logs or tests gets of `alpha`."""
+        return alpha / max(parts, 1) if self.correction == "bonferroni" else alpha
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings under their config keys, as JSON values."""
+        return {
+            "alpha": self.alpha,
+            "correction": self.correction,
+            "pool": self.pool,
+            **_plain(self.options),
+            "channels": {
+                name: _plain(channel.options) | channel.layout.to_dict()
+                for name, channel in self.channels.items()
+            },
+            "channel": None if self.selected is None else list(self.selected),
+            "include": list(self.include),
+            "exclude": list(self.exclude),
+            "allow_external": self.allow_external,
+        }
+
+
+def _plain(options: Options) -> dict[str, Any]:
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(options).items()}

@@ -1,0 +1,159 @@
+"""What a command found: small, picklable values that the report formats only lay out."""
+
+import math
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from gmcheck.config.settings import Settings
+from gmcheck.version import __version__
+
+Verdict = Literal["pass", "fail", "error"]
+
+# JSON has no -Infinity, and a number keeps `log10_p` sortable where p is exactly zero.
+LOG10_OF_ZERO = -sys.float_info.max
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """One check on one channel. A check that is not `gating` is advice."""
+
+    check: str
+    gating: bool
+    level: float
+    log_p: float
+    summary: str  # one plain sentence
+    details: Mapping[str, Any] = field(default_factory=dict)  # further JSON fields
+
+    @property
+    def log10_p(self) -> float:
+        return max(self.log_p / math.log(10), LOG10_OF_ZERO)
+
+    @property
+    def verdict(self) -> Verdict:
+        return "fail" if self.log_p < math.log(self.level) else "pass"
+
+    def to_dict(self, channel: str) -> dict[str, Any]:
+        return {
+            "channel": channel,
+            "check": self.check,
+            "gating": self.gating,
+            "verdict": self.verdict,
+            "level": self.level,
+            "p_value": math.exp(self.log_p),
+            "log10_p": self.log10_p,
+            **self.details,
+            "summary": self.summary,
+        }
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """How large the errors are in equal stretches of the rows `first` to `last`.
+
+    A grade is 0 as claimed, 1 to 3 ever larger than chance explains, -1 far smaller than
+    claimed, and None where there is no step.
+    """
+
+    first: int
+    last: int
+    grades: tuple[int | None, ...]
+
+
+@dataclass(frozen=True)
+class ChannelResult:
+    """The checks of one channel, and what they add up to."""
+
+    name: str
+    kind: str
+    names: tuple[str, ...]
+    runs: int
+    usable_steps: int  # over all runs
+    tests: tuple[CheckResult, ...]
+    diagnosis: tuple[str, ...] = ()  # sentences; empty when nothing is off
+    timeline: Timeline | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        return "fail" if any(t.gating and t.verdict == "fail" for t in self.tests) else "pass"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "kind": self.kind,
+            "dims": list(self.names),
+            "runs": self.runs,
+            "usable_steps": self.usable_steps,
+            "diagnosis": list(self.diagnosis),
+        }
+
+
+@dataclass(frozen=True)
+class LogResult:
+    """One log, one pool of logs, or one pair of logs compared."""
+
+    path: str
+    channels: tuple[ChannelResult, ...] = ()
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+    bug: bool = False  # the error is gmcheck's own fault
+    members: tuple[str, ...] = ()  # the logs of a pool
+    base: str | None = None  # the log that `path` was compared with
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.error is not None or not any(t.gating for c in self.channels for t in c.tests):
+            return "error"
+        return "fail" if any(c.verdict == "fail" for c in self.channels) else "pass"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "path": self.path,
+            **({"base": self.base} if self.base is not None else {}),
+            **({"members": list(self.members)} if self.members else {}),
+            "verdict": self.verdict,
+            "error": self.error,
+            "warnings": list(self.warnings),
+            "tests": [t.to_dict(c.name) for c in self.channels for t in c.tests],
+            "channels": [c.to_dict() for c in self.channels],
+        }
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Everything one command found. Logs are sorted by path."""
+
+    command: Literal["run", "compare"]
+    settings: Settings
+    logs: tuple[LogResult, ...] = ()
+    error: str | None = None  # what stopped the command as a whole
+    complete: bool = True  # False after an interrupt
+
+    @property
+    def verdict(self) -> Verdict:
+        verdicts = {log.verdict for log in self.logs}
+        if self.error is not None or not self.complete or not verdicts or "error" in verdicts:
+            return "error"
+        return "fail" if "fail" in verdicts else "pass"
+
+    @property
+    def exit_status(self) -> int:
+        if any(log.bug for log in self.logs):
+            return 3
+        return {"pass": 0, "fail": 1, "error": 2}[self.verdict]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON report."""
+        return {
+            "schema": 1,
+            "version": __version__,
+            "command": self.command,
+            "verdict": self.verdict,
+            "complete": self.complete,
+            "error": self.error,
+            "alpha": self.settings.alpha,
+            "config": self.settings.config_path,
+            "settings": self.settings.to_dict(),
+            "logs": [log.to_dict() for log in self.logs],
+        }

@@ -1,0 +1,81 @@
+"""Moments of a batch of mixtures, and the map that gives each mixture unit covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmcheck.arrays import EPSILON, Floats, Ints
+
+# Rounding accumulates in a filter, so a quantity within this many epsilons counts as zero.
+_ROUNDING = 4.0
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """B mixtures in the coordinates where each has mean zero and covariance I.
+
+    Where a mixture's covariance is singular, the directions without variance map to zero and
+    the whitened covariance is a projector of rank `rank`.
+    """
+
+    mean: Floats  # (B, n)
+    sigma: Floats  # (B, n) marginal standard deviations; zero for a frozen dimension
+    matrix: Floats  # (B, n, n) whitened = matrix @ (x - mean)
+    null: Floats  # (B, n, n) projects (x - mean) / sigma on the oblique frozen directions
+    null_variance: float  # the most variance such a direction can hold unnoticed
+    rank: Ints  # (B,)
+    log_volume: Floats  # (B,) half the log determinant, over the directions with variance
+    offsets: Floats  # (B, G, n) whitened component means
+    covariances: Floats  # (B, G, n, n) whitened component covariances
+
+
+def whiten(
+    log_weights: Floats,
+    means: Floats,
+    covariances: Floats,
+    covariance_epsilon: float = EPSILON,
+    value_epsilon: float = EPSILON,
+) -> Whitening:
+    """Whiten mixtures given as (B, G) normalised log weights, (B, G, n) and (B, G, n, n).
+
+    The covariance is scaled to unit diagonal first, so units never decide what counts as
+    singular. The symmetric root keeps each whitened axis next to the axis it came from, and
+    varies smoothly from step to step.
+    """
+    steps, _, n = means.shape
+    weights = np.exp(log_weights)
+    # Moments about the heaviest mean: no cancellation far from the origin.
+    anchor = means[np.arange(steps), weights.argmax(axis=1)]
+    centred = np.where(np.isfinite(log_weights)[..., None], means - anchor[:, None], 0.0)
+    shift = np.einsum("bg,bgi->bi", weights, centred)
+    centred -= shift[:, None]
+    within = (weights[:, None] @ covariances.reshape(steps, -1, n * n)).reshape(steps, n, n)
+    total = within + (centred * weights[..., None]).swapaxes(1, 2) @ centred
+
+    variance = np.einsum("bii->bi", total)
+    only_rounding = (np.einsum("bii->bi", within) <= 0) & (
+        variance <= (_ROUNDING * value_epsilon * anchor) ** 2
+    )
+    sigma = np.sqrt(np.where(only_rounding, 0.0, np.maximum(variance, 0.0)))
+    live = sigma > 0
+    scale = np.divide(1.0, sigma, out=np.zeros_like(sigma), where=live)
+    correlation = total * scale[:, :, None] * scale[:, None, :]
+    correlation[:, np.arange(n), np.arange(n)] = 1.0
+
+    values, vectors = np.linalg.eigh(correlation)
+    null_variance = _ROUNDING * n * covariance_epsilon
+    kept = values > null_variance
+    values = np.where(kept, values, 1.0)
+    transposed = vectors.swapaxes(1, 2)
+    matrix = (vectors * (kept / np.sqrt(values))[:, None]) @ transposed * scale[:, None]
+    return Whitening(
+        mean=anchor + shift,
+        sigma=sigma,
+        matrix=matrix,
+        null=(vectors * ~kept[:, None]) @ transposed,
+        null_variance=null_variance,
+        rank=kept.sum(axis=1) - (~live).sum(axis=1),
+        log_volume=np.log(np.where(live, sigma, 1.0) * np.sqrt(values)).sum(axis=1),
+        offsets=centred @ matrix.swapaxes(1, 2),
+        covariances=matrix[:, None] @ covariances @ matrix.swapaxes(1, 2).copy()[:, None],
+    )
