@@ -1,0 +1,6 @@
+"""``python -m gmcheck``."""
+
+from gmcheck.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="gmcheck")

@@ -1,0 +1,137 @@
+"""Which files a list of paths stands for."""
+
+import os
+import stat
+from collections import deque
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from gmcheck.config.settings import Settings
+from gmcheck.logs import LOG_SUFFIXES
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    """A file to test or, with a `problem`, a place that should have given one."""
+
+    path: str
+    identity: Hashable  # the same for every name of one file
+    problem: str | None = None
+    size: int = 0
+    linked: bool = False  # reached through a symbolic link
+
+
+def find_logs(paths: Iterable[str], settings: Settings) -> list[Found]:
+    """Each log once, sorted by path. The order of `paths` changes nothing."""
+    found: list[Found] = []
+    for path in dict.fromkeys(paths):
+        if not is_directory(path):
+            found.append(examine(path))
+        elif logs := search(path, settings):
+            found.extend(logs.values())
+        else:
+            found.append(Found(path, path, nothing_found(path, settings)))
+    chosen: dict[Hashable, Found] = {}
+    for log in sorted(found, key=lambda log: (log.linked, len(log.path), log.path)):
+        chosen.setdefault(log.identity, log)
+    return sorted(chosen.values(), key=lambda log: log.path)
+
+
+def search(root: str, settings: Settings) -> dict[str, Found]:
+    """The logs under a directory, by their path relative to it. Hidden names are skipped."""
+    found: dict[str, Found] = {}
+    visited: set[Hashable] = set()
+    folders = deque([(root, "", False)])
+    while folders:
+        folder, prefix, linked = folders.popleft()
+        try:
+            identity = _identity(folder, Path(folder).stat())
+            if identity in visited:
+                continue
+            visited.add(identity)
+            with os.scandir(folder) as listing:
+                entries = sorted(listing, key=lambda entry: entry.name)
+        except OSError as error:
+            problem = f"{folder}: cannot search this directory: {error.strerror}."
+            found[prefix] = Found(folder, os.path.realpath(folder), problem)
+            continue
+        for entry in entries:
+            relative = prefix + entry.name
+            if entry.name.startswith(".") or _matches(settings.exclude, relative, entry.path):
+                continue
+            through_link = linked or entry.is_symlink()
+            if _leads_to_directory(entry):
+                # Links wait their turn, so that a folder with two names is found by its own.
+                enqueue = folders.append if through_link else folders.appendleft
+                enqueue((entry.path, f"{relative}/", through_link))
+            elif _is_included(settings, relative, entry.path):
+                found[relative] = examine(entry.path, through_link)
+    return found
+
+
+def examine(path: str, linked: bool = False) -> Found:
+    """Look at a file without opening it: opening a named pipe would wait for its writer."""
+    try:
+        status = os.stat(path)  # noqa: PTH116 (to pathlib, an empty path is the working directory)
+    except (OSError, ValueError) as error:
+        if not isinstance(error, FileNotFoundError):
+            cause = f"cannot be read: {getattr(error, 'strerror', error)}."
+        elif Path(path).is_symlink():
+            cause = f"this is a link to {Path(path).readlink()}, which does not exist."
+        else:
+            cause = "no such file or directory."
+        return Found(path, os.path.normpath(path), f"{path}: {cause}", linked=linked)
+    problem = None
+    if not stat.S_ISREG(status.st_mode):
+        problem = f"{path}: not a regular file. Save the log to disk and test that."
+    return Found(path, _identity(path, status), problem, status.st_size, linked)
+
+
+def is_directory(path: str) -> bool:
+    """False, and no exception, for a path that cannot be looked at."""
+    return os.path.isdir(path)  # noqa: PTH112
+
+
+def nothing_found(where: str, settings: Settings) -> str:
+    """Why a search came back empty, and how to widen it."""
+    wanted = ", ".join(settings.include or [f"*{suffix}" for suffix in LOG_SUFFIXES])
+    skipped = f", without {', '.join(settings.exclude)}" if settings.exclude else ""
+    return f"no log found in {where}. Looked for {wanted}{skipped}; --include sets the patterns."
+
+
+def _identity(path: str, status: os.stat_result) -> Hashable:
+    # Some network file systems give every file the inode 0.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+
+
+def _leads_to_directory(entry: os.DirEntry[str]) -> bool:
+    return is_directory(entry.path) if entry.is_symlink() else entry.is_dir()
+
+
+def _is_included(settings: Settings, relative: str, path: str) -> bool:
+    if settings.include:
+        return _matches(settings.include, relative, path)
+    return relative.lower().endswith(tuple(LOG_SUFFIXES))
+
+
+def _matches(patterns: Iterable[str], relative: str, path: str) -> bool:
+    """A pattern is held against the name or, if it has a slash, against the path."""
+    return any(
+        fnmatchcase(candidate, variant)
+        for pattern in patterns
+        for variant in {pattern.rstrip("/"), pattern.rstrip("/").replace("**/", "")}
+        for candidate in _candidates(variant, relative, path)
+    )
+
+
+def _candidates(pattern: str, relative: str, path: str) -> Iterator[str]:
+    parts = relative.split("/")
+    if "/" not in pattern:
+        yield parts[-1]
+        return
+    for start in range(len(parts)):
+        yield "/".join(parts[start:])
+    shown = Path(path).as_posix()
+    yield from (f"./{relative}", shown, f"./{shown}")

@@ -1,0 +1,81 @@
+"""A command's work, laid out before any of it is done."""
+
+import os
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from gmcheck.batch.discovery import Found, examine, find_logs, is_directory, nothing_found, search
+from gmcheck.config.settings import Settings
+from gmcheck.errors import GmcheckError, LogError
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """One log to test, or to compare with `base`. With a `problem` there is nothing to read."""
+
+    path: str
+    base: str | None = None
+    problem: str | None = None
+    size: int = 0  # bytes
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The jobs of one command, sorted by path."""
+
+    command: Literal["run", "compare"]
+    settings: Settings
+    jobs: tuple[Job, ...]
+
+    @property
+    def files(self) -> list[str]:
+        return [path for job in self.jobs for path in (job.path, job.base) if path is not None]
+
+
+def plan_run(paths: Sequence[str], settings: Settings) -> Plan:
+    """A job for each log that `paths` name or hold."""
+    found = find_logs(paths, settings)
+    if not found:
+        raise LogError("no log found: the list of paths is empty.")
+    if all(log.problem == nothing_found(log.path, settings) for log in found):
+        raise LogError(nothing_found(", ".join(log.path for log in found), settings))
+    return Plan("run", settings, tuple(Job(log.path, None, log.problem, log.size) for log in found))
+
+
+def plan_compare(paths: Sequence[str], settings: Settings) -> Plan:
+    """A job for two logs, or for each relative path in either of two directories."""
+    base, new = paths
+    if not is_directory(base) and not is_directory(new):
+        return Plan("compare", settings, (_pair(examine(base), examine(new)),))
+    for directory, other in ((base, new), (new, base)):
+        if not is_directory(other):
+            raise GmcheckError(
+                examine(other).problem
+                or f"{directory} is a directory and {other} is a file. Compare two of a kind."
+            )
+    before, after = search(base, settings), search(new, settings)
+    if not before and not after:
+        raise LogError(nothing_found(f"{base} or {new}", settings))
+    pairs = [
+        (before.get(name) or _absent(base, name, new), after.get(name) or _absent(new, name, base))
+        for name in sorted(before.keys() | after.keys())
+    ]
+    # Only a pair can be a duplicate: two logs may well share one baseline.
+    jobs: dict[Hashable, Job] = {}
+    for first, second in sorted(pairs, key=lambda pair: pair[1].linked):
+        jobs.setdefault((first.identity, second.identity), _pair(first, second))
+    return Plan("compare", settings, tuple(sorted(jobs.values(), key=lambda job: job.path)))
+
+
+def _pair(base: Found, new: Found) -> Job:
+    problem = " ".join(filter(None, dict.fromkeys((base.problem, new.problem))))
+    return Job(new.path, base.path, problem or None, base.size + new.size)
+
+
+def _absent(root: str, name: str, other_root: str) -> Found:
+    # pathlib would respell the root, and the path would sort apart from its neighbours.
+    path, other = (os.path.join(folder, name) for folder in (root, other_root))  # noqa: PTH118
+    return Found(
+        path, path, f"{path}: missing, so {other} has no partner. Add it, or --exclude it."
+    )

@@ -1,0 +1,27 @@
+"""``gmcheck compare``."""
+
+from typing import Any
+
+import click
+
+from gmcheck.cli.flags import shared_flags
+
+
+@click.command("compare", short_help="Is NEW a worse estimator than BASE?")
+@click.argument("base")
+@click.argument("new")
+@shared_flags(without=("checks", "tail", "tolerance", "pool", "decorrelation", "acf_threshold"))
+def command(base: str, new: str, **flags: Any) -> None:
+    """Test whether NEW is a worse estimator than BASE, by their log scores.
+
+    BASE and NEW are two logs, or two directories whose logs are paired by relative path. Exits 0
+    unless NEW is worse (1) or something could not be compared (2).
+
+    \b
+    Examples:
+      gmcheck compare before.h5 after.h5
+      gmcheck compare baseline/ logs/ --margin 0.05 --markdown summary.md
+    """
+    from gmcheck.cli.gate import gate
+
+    gate("compare", (base, new), flags)

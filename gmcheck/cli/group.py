@@ -1,0 +1,78 @@
+"""The ``gmcheck`` command, and the one place where exceptions become exit statuses."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from gmcheck.cli.interrupts import interruptible
+from gmcheck.cli.streams import forgiving_streams
+from gmcheck.report.escape import printable_lines
+from gmcheck.report.faults import describe
+from gmcheck.version import __version__
+
+# Each is a module of this package that defines `command`.
+_COMMANDS = ("run", "compare", "inspect", "init", "simulate")
+_THREAD_VARIABLES = (
+    "BLIS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_UNTESTED, _BUG = 2, 3
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return import_module(f"gmcheck.cli.{cmd_name}").command
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        # Small matrices gain nothing from threads, and a process without threads can fork.
+        if "numpy" not in sys.modules:
+            os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+        with forgiving_streams(), interruptible():
+            return super().main(*args, **kwargs)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (click.UsageError, click.exceptions.Exit):
+            raise
+        # Left to click, these would exit 1, which says that a filter failed a test.
+        except click.ClickException as error:
+            message, bug = error.format_message(), False
+        except (KeyboardInterrupt, click.Abort):
+            message, bug = describe(KeyboardInterrupt())
+        except Exception as error:
+            message, bug = describe(error)
+        click.echo(f"Error: {printable_lines(message)}", err=True)
+        ctx.exit(_BUG if bug else _UNTESTED)
+
+
+@click.group(cls=_Group, name="gmcheck", context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="gmcheck", message="%(prog)s %(version)s")
+def main() -> None:
+    """Does your filter's stated uncertainty match its real errors?
+
+    \b
+    Examples:
+      gmcheck run log.h5               test one log
+      gmcheck run logs/ --junit r.xml  test a directory, with a report for CI
+      gmcheck compare old/ new/        did a change make the filter worse?
+      gmcheck inspect log.mat          see how a file would be read
+
+    \b
+    Exit status:
+      0  passed
+      1  a test failed
+      2  something could not be tested (this outranks 1)
+      3  a bug in gmcheck
+    """

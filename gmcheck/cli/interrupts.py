@@ -1,0 +1,31 @@
+"""Ctrl-C, and the SIGTERM with which CI systems cancel a job, as one KeyboardInterrupt."""
+
+import contextlib
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+
+# Wrappers such as `timeout` and `make` pass on a signal that the process group already got.
+# The echo must not cut short the writing of the finished results.
+_ECHO_SECONDS = 1.0
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Raise KeyboardInterrupt on either signal, unless the caller had it ignored."""
+    last = -math.inf
+
+    def interrupt(*_: object) -> None:
+        nonlocal last
+        if time.monotonic() - last > _ECHO_SECONDS:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    with contextlib.ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    restore.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield

@@ -1,0 +1,28 @@
+"""``gmcheck run``."""
+
+from typing import Any
+
+import click
+
+from gmcheck.cli.flags import shared_flags
+
+
+@click.command("run", short_help="Test logs, or directories of logs.")
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@shared_flags(without=("margin",))
+def command(paths: tuple[str, ...], **flags: Any) -> None:
+    """Test whether the filter behind each log states its uncertainty honestly.
+
+    A PATH is a log, or a directory to search recursively. Flags override the config file. Exits
+    0 on a pass, 1 if a test failed, and 2 if something could not be tested.
+
+    \b
+    Examples:
+      gmcheck run log.h5
+      gmcheck run log.h5 --checks all --dims 0,1 --start 20
+      gmcheck run logs/ --exclude scratch --junit gmcheck.xml
+      gmcheck run seeds/ --pool --tolerance 1.2
+    """
+    from gmcheck.cli.gate import gate
+
+    gate("run", paths, flags)

@@ -1,0 +1,50 @@
+"""Standard streams that cannot change a verdict."""
+
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+from gmcheck.errors import GmcheckError
+
+
+class _Forgiving:
+    """A text stream that goes quiet when its reader leaves, as ``head`` does.
+
+    Both click and rich answer a closed pipe by exiting 1, whatever the verdict was.
+    """
+
+    def __init__(self, stream: TextIO, essential: bool) -> None:
+        self._stream = stream
+        self._essential = essential
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+    def __getattr__(self, name: str) -> Any:
+        # Given the buffer, click would write round this class where the encoding is ASCII.
+        if name == "buffer":
+            raise AttributeError(name)
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError as error:
+            # Python flushes once more as it exits, and would fail the same way.
+            with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            if self._essential and not isinstance(error, BrokenPipeError):
+                raise GmcheckError(f"cannot write to standard output: {error.strerror}.") from error
+        return len(text)
+
+
+@contextlib.contextmanager
+def forgiving_streams() -> Iterator[None]:
+    """Survive closed pipes, closed descriptors and terminals that cannot show every character."""
+    output: Any = _Forgiving(sys.stdout or io.StringIO(), essential=True)
+    errors: Any = _Forgiving(sys.stderr or io.StringIO(), essential=False)
+    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
+        yield
