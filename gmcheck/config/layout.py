@@ -1,0 +1,203 @@
+"""Where a channel's data are in a file, and in what form."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from gmcheck.errors import ConfigError
+
+DATASET_KEYS = (
+    "weights",
+    "log_weights",
+    "means",
+    "errors",
+    "innovations",
+    "covariances",
+    "truth",
+    "observed",
+    "time",
+    "truth_time",
+)
+LAYOUT_KEYS: tuple[str, ...] = ("group", *DATASET_KEYS, "names", "truth_dims")
+
+AXES = ("run", "time", "component", "dim")
+FORMS = (
+    "matrix",
+    "variances",
+    "std",
+    "information",
+    "cholesky",
+    "sqrt",
+    "packed_upper",
+    "packed_lower",
+    "flat",
+)
+
+_SPELLINGS = {
+    "run": "runs",
+    "time": "step steps",
+    "component": "components mode modes",
+    "dim": "dims dimension dimensions",
+    "matrix": "covariance covariances full",
+    "variances": "variance var diagonal diag",
+    "std": "stds stddev sigma sigmas standard_deviation standard_deviations",
+    "information": "information_matrix precision inverse",
+    "cholesky": "chol cholesky_lower cholesky_upper",
+}
+_EXCLUSIVE = (
+    ("weights", "log_weights"),
+    ("means", "errors", "innovations"),
+    ("truth", "observed", "errors", "innovations"),
+    ("truth_time", "errors", "innovations"),
+    ("truth_dims", "errors", "innovations"),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one dataset is, and how to read it."""
+
+    path: str
+    axes: tuple[str, ...] | None = None  # None: as the shapes say
+    form: str = "matrix"  # of covariances
+    scale: float = 1.0  # of a clock: seconds = stored * scale + offset
+    offset: float = 0.0
+
+    def to_json(self) -> Any:
+        """The shortest config value that says this."""
+        plain = asdict(Source(self.path))
+        given = {k: _json(v) for k, v in asdict(self).items() if v != plain[k]}
+        return {"path": self.path, **given} if given else self.path
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The layout keys of one channel. The default is a format 1 group of the channel's name."""
+
+    group: str | None = None
+    sources: Mapping[str, Source | None] = field(default_factory=dict)  # None: do not use it
+    names: tuple[str, ...] | None = None
+    truth_dims: tuple[int | str, ...] | None = None  # the dimension of each column of the truth
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as JSON values."""
+        plain = {"group": self.group, "names": self.names, "truth_dims": self.truth_dims}
+        return {k: _json(v) for k, v in plain.items() if v is not None} | {
+            key: source and source.to_json() for key, source in self.sources.items()
+        }
+
+
+def parse_layout(raw: Mapping[str, Any]) -> Layout:
+    """Validate those keys of a channel's section that are in LAYOUT_KEYS."""
+    for keys in _EXCLUSIVE:
+        given = [key for key in keys if raw.get(key) is not None]
+        if len(given) > 1:
+            raise ConfigError(f"{given[0]} and {given[1]} exclude each other: keep one")
+    names, truth_dims = raw.get("names"), raw.get("truth_dims")
+    return Layout(
+        group=None if raw.get("group") is None else _path("group", raw["group"]),
+        sources={key: _source(key, raw[key]) for key in DATASET_KEYS if key in raw},
+        names=None if names is None else tuple(map(str, _distinct("names", names))),
+        truth_dims=None if truth_dims is None else _distinct("truth_dims", truth_dims),
+    )
+
+
+def _source(key: str, raw: Any) -> Source | None:
+    if raw is None:
+        return None
+    if not isinstance(raw, Mapping):
+        return Source(_path(key, raw))
+    extra = {"covariances": ["form"], "time": ["scale", "offset"]}
+    allowed = ["path", "axes", *extra.get(key.removeprefix("truth_"), [])]
+    for name in raw:
+        if name not in allowed:
+            raise _unknown(f"{key}: unknown key", name, allowed)
+    scale = _number(f"{key}: scale", raw.get("scale", 1.0))
+    if scale <= 0:
+        raise ConfigError(f"{key}: scale must be positive, not {scale:g}")
+    return Source(
+        path=_path(key, raw.get("path", key)),
+        axes=None if raw.get("axes") is None else _axes(key, raw["axes"]),
+        form=_form(raw.get("form", "matrix")),
+        scale=scale,
+        offset=_number(f"{key}: offset", raw.get("offset", 0.0)),
+    )
+
+
+def _path(key: str, raw: Any) -> str:
+    if not isinstance(raw, str) or not raw.strip() or "\0" in raw:
+        raise ConfigError(f"{key} must be a path inside the log, such as /filter/x, not {raw!r}")
+    return re.sub(r"\{\w*(:\w*)?\}", "*", raw)
+
+
+def _axes(key: str, raw: Any) -> tuple[str, ...]:
+    axes = tuple(_word(f"{key}: unknown axis", axis, AXES) for axis in _items(f"{key}: axes", raw))
+    most = {"run": 1, "time": 1, "component": 1, "dim": 2 if key == "covariances" else 1}
+    if key.endswith(("weights", "time")):
+        most["dim"] = 0
+    if key.endswith(("truth", "observed", "time")):
+        most["component"] = 0
+    for axis, count in most.items():
+        if axes.count(axis) > count:
+            allowed = ("no", "only one", "at most two")[count]
+            raise ConfigError(f"{key}: axes may name {allowed} '{axis}', not [{', '.join(axes)}]")
+    return axes
+
+
+def _form(raw: Any) -> str:
+    if raw in ("packed", "triangle"):
+        raise ConfigError(
+            "covariances: say which triangle is packed, row by row: form: packed_upper "
+            "(xx, xy, xz, yy, yz, zz) or form: packed_lower (xx, yx, yy, zx, zy, zz)"
+        )
+    return _word("covariances: unknown form", raw, FORMS)
+
+
+def _word(problem: str, raw: Any, choices: tuple[str, ...]) -> str:
+    word = re.sub(r"[- ]", "_", str(raw).lower())
+    for choice in choices:
+        if word == choice or word in _SPELLINGS.get(choice, "").split():
+            return choice
+    raise _unknown(problem, raw, choices)
+
+
+def _unknown(problem: str, raw: Any, choices: Iterable[str]) -> ConfigError:
+    from difflib import get_close_matches
+
+    known = list(choices)
+    nearest = "".join(f" Did you mean '{m}'?" for m in get_close_matches(str(raw), known, n=1))
+    return ConfigError(f"{problem} {raw!r}.{nearest} The choices are {', '.join(known)}.")
+
+
+def _items(key: str, raw: Any) -> list[Any]:
+    if isinstance(raw, str):
+        words = [word.strip() for word in raw.split(",")]
+        return [int(word) if word.isdecimal() else word for word in words]
+    items = list(raw) if isinstance(raw, list | tuple | range) else [raw]
+    for item in items:
+        if isinstance(item, bool) or not isinstance(item, int | str):
+            raise ConfigError(f"{key} must be a list of names or whole numbers; it holds {item!r}")
+    return items
+
+
+def _distinct(key: str, raw: Any) -> tuple[int | str, ...]:
+    items = _items(key, raw)
+    if not items or len(set(items)) < len(items):
+        raise ConfigError(f"{key} must list one or more dimensions, each once, not {raw!r}")
+    return tuple(items)
+
+
+def _number(key: str, raw: Any) -> float:
+    try:
+        number = float(raw)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if isinstance(raw, bool) or not math.isfinite(number):
+        raise ConfigError(f"{key} must be a number, not {raw!r}")
+    return number
+
+
+def _json(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value
