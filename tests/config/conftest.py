@@ -1,0 +1,18 @@
+from pathlib import Path
+
+import pytest
+
+from gmcheck.config.load import load_settings
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Save text or bytes as gmcheck.yaml in an empty working directory, and load it."""
+    monkeypatch.chdir(tmp_path)
+
+    def load(content, **overrides):
+        data = content if isinstance(content, bytes) else content.encode()
+        Path("gmcheck.yaml").write_bytes(data)
+        return load_settings(None, overrides)
+
+    return load
