@@ -1,14 +1,21 @@
 """`gmcheck run`, called from Python."""
 
+import json
 import os
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gmcheck.batch import plan_run, run_plan
+from gmcheck.batch.discovery import examine, is_directory
 from gmcheck.config.load import load_settings
-from gmcheck.evaluate import check_log
-from gmcheck.report.json import document
+from gmcheck.config.settings import Settings
+from gmcheck.errors import GmcheckError, LogError
+from gmcheck.evaluate import check_log, check_pool, gather
+from gmcheck.report.json import render
 from gmcheck.report.text import plain_text
 from gmcheck.results import Outcome, Verdict
+
+_Path = str | bytes | os.PathLike
 
 
 class Report:
@@ -29,7 +36,7 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON report."""
-        return document(self._outcome)
+        return json.loads(render(self._outcome))
 
     def __bool__(self) -> bool:
         # Otherwise `assert gmcheck.check(log)` could never fail.
@@ -43,18 +50,55 @@ class Report:
 
 
 def check(log: Any, *, config: str | os.PathLike[str] | None = None, **keys: Any) -> Report:
-    """Test a log."""
+    """Do what ``gmcheck run`` does, in this process, and print nothing.
+
+    `log` is a file, a directory, a list of those, or a log in memory:
+    ``{channel: {dataset: array}}``. `keys` are config keys, and override the file `config` or,
+    without one, the nearest ``gmcheck.yaml``.
+
+    Raises GmcheckError for a bad setting, if no log is found, or if the one log given cannot be
+    tested. Such a log in a directory or a list makes the verdict ``"error"``.
+    """
     settings = load_settings(config, keys)
-    if isinstance(log, str | os.PathLike):
-        log = [log]
-    if isinstance(log, list | tuple):
-        return Report(run_plan(plan_run([os.fspath(path) for path in log], settings)))
-    return Report(Outcome("run", settings, (check_log(log, settings, settings.alpha),)))
+    if isinstance(log, Mapping) or not isinstance(log, _Path | Iterable):
+        return _check_one(log, settings)
+    if isinstance(log, _Path) and not is_directory(path := os.fsdecode(log)):
+        if problem := examine(path).problem:
+            raise LogError(problem)
+        return _check_one(path, settings)
+    outcome = run_plan(plan_run(_paths([log] if isinstance(log, _Path) else log), settings))
+    if not outcome.complete:
+        raise KeyboardInterrupt
+    if outcome.error is not None:
+        raise GmcheckError(outcome.error)
+    return Report(outcome)
 
 
-def assert_consistent(log: Any, **keys: Any) -> None:
+def assert_consistent(
+    log: Any, *, config: str | os.PathLike[str] | None = None, **keys: Any
+) -> None:
     """Raise AssertionError, with the text report as its message, unless `check` passes."""
-    __tracebackhide__ = True
-    report = check(log, **keys)
+    __tracebackhide__ = True  # pytest then points at the caller's line
+    report = check(log, config=config, **keys)
     if not report.passed:
         raise AssertionError(str(report))
+
+
+def _check_one(source: Any, settings: Settings) -> Report:
+    if settings.pool:
+        result = check_pool([gather(source, settings)], settings)
+    else:
+        result = check_log(source, settings, settings.alpha)
+    return Report(Outcome("run", settings, (result,)))
+
+
+def _paths(items: Iterable[Any]) -> list[str]:
+    paths = []
+    for item in items:
+        if not isinstance(item, _Path):
+            raise GmcheckError(
+                f"a list of logs must hold paths; got a {type(item).__name__}. Give a log in "
+                "memory as {channel: {dataset: array}}, with several runs on a leading axis."
+            )
+        paths.append(os.fsdecode(item))
+    return paths

@@ -19,6 +19,10 @@ class Job:
     problem: str | None = None
     size: int = 0  # bytes
 
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.path,) if self.base is None else (self.path, self.base)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -27,10 +31,6 @@ class Plan:
     command: Literal["run", "compare"]
     settings: Settings
     jobs: tuple[Job, ...]
-
-    @property
-    def files(self) -> list[str]:
-        return [path for job in self.jobs for path in (job.path, job.base) if path is not None]
 
 
 def plan_run(paths: Sequence[str], settings: Settings) -> Plan:

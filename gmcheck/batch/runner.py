@@ -1,6 +1,5 @@
 """The one path from a plan to an Outcome, whichever executor does the work."""
 
-from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -9,38 +8,45 @@ from gmcheck import evaluate
 from gmcheck.batch.executor import Executor, Lost, Progress, in_process
 from gmcheck.batch.plan import Job, Plan
 from gmcheck.config.settings import Settings
+from gmcheck.errors import GmcheckError
 from gmcheck.report.faults import describe
+from gmcheck.report.numbers import counted
 from gmcheck.results import LogResult, Outcome
 
 
 def run_plan(
     plan: Plan,
     executor: Executor = in_process,
-    progress: Callable[[float], None] = lambda done: None,
+    progress: Progress = lambda done: None,
 ) -> Outcome:
     """Do the jobs. `progress` is told how many are done, in fractions too.
 
-    After an interrupt the Outcome holds what was finished, and is marked incomplete.
+    After an interrupt, or the loss of a cluster, the Outcome holds what was finished.
     """
     settings = plan.settings
     task = partial(_perform, settings, settings.share(settings.alpha, len(plan.jobs)))
     results: dict[str, Any] = {j.path: _failed(j, j.problem) for j in plan.jobs if j.problem}
     ready = [job for job in plan.jobs if not job.problem]
-    complete = False
+    pooled: list[LogResult] = []
+    error, complete = None, True
     try:
         with closing(executor(task, ready, lambda part: progress(len(results) + part))) as finished:
             for job, result in finished:
                 lost = isinstance(result, Lost)
                 results[job.path] = _failed(job, f"{job.path}: {result.reason}") if lost else result
                 progress(len(results))
-        evidence = [r for job in plan.jobs if not isinstance(r := results[job.path], LogResult)]
-        pooled = [evaluate.check_pool(evidence, settings)] if evidence else []
-        complete = True
+        if evidence := [r for job in ready if not isinstance(r := results[job.path], LogResult)]:
+            pooled = [evaluate.check_pool(evidence, settings)]
     except KeyboardInterrupt:
-        pooled = []
+        error, complete = (
+            f"interrupted after {len(results):,} of {counted(len(plan.jobs), 'log')}.",
+            False,
+        )
+    except GmcheckError as fault:
+        error, complete = str(fault), len(results) == len(plan.jobs)
     logs = [result for result in results.values() if isinstance(result, LogResult)] + pooled
     logs.sort(key=lambda log: log.path)
-    return Outcome(plan.command, settings, tuple(logs), complete=complete)
+    return Outcome(plan.command, settings, tuple(logs), error, complete)
 
 
 def _perform(settings: Settings, alpha: float, job: Job, progress: Progress | None) -> Any:

@@ -7,9 +7,11 @@ from typing import Any, Literal, NoReturn
 import click
 from rich.console import Console
 
-from gmcheck.batch import plan_compare, plan_run, run_plan
+from gmcheck.batch import choose_executor, plan_compare, plan_run, run_plan
 from gmcheck.cli.destinations import Destinations
 from gmcheck.cli.flags import overrides
+from gmcheck.cli.progress import progress_bar
+from gmcheck.cli.streams import print_error
 from gmcheck.config.load import load_settings
 from gmcheck.config.settings import Settings
 from gmcheck.errors import GmcheckError
@@ -28,16 +30,33 @@ def gate(
         destinations.check([*paths, flags["config"] or ""])
         settings = load_settings(flags["config"], overrides(flags))
         plan = (plan_run if command == "run" else plan_compare)(paths, settings)
-        destinations.check(plan.files)
-        outcome = run_plan(plan)
+        inputs = [path for job in plan.jobs for path in job.files]
+        destinations.check([*inputs, settings.config_path or ""])
+        executor = choose_executor(plan.jobs, flags["jobs"], flags["scheduler"])
+        with progress_bar(len(plan.jobs), wanted=not flags["quiet"]) as progress:
+            outcome = run_plan(plan, executor, progress)
     except (Exception, KeyboardInterrupt) as error:
         complete = not isinstance(error, KeyboardInterrupt)
         with contextlib.suppress(GmcheckError):
             destinations.write(Outcome(command, settings, (), describe(error)[0], complete))
         raise
+    printed = not destinations.take_stdout
     try:
         destinations.write(outcome)
     finally:
-        if not destinations.take_stdout:
-            print_report(outcome, Console(), flags["verbose"] - flags["quiet"])
+        _tell(outcome, printed, flags["verbose"] - flags["quiet"])
     click.get_current_context().exit(outcome.exit_status)
+
+
+def _tell(outcome: Outcome, printed: bool, verbosity: int) -> None:
+    """Results go to standard output; a command that has only an error to give uses stderr."""
+    errors = [error for error in (outcome.error, *(log.error for log in outcome.logs)) if error]
+    if len(errors) == 1 and all(log.error for log in outcome.logs):
+        print_error(errors[0])
+        return
+    if printed:
+        print_report(outcome, Console(), verbosity)
+    elif outcome.error:
+        print_error(outcome.error)
+    if bug := next((log.error for log in outcome.logs if log.bug), None):
+        print_error(bug)

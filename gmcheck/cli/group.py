@@ -8,8 +8,7 @@ from typing import Any
 import click
 
 from gmcheck.cli.interrupts import interruptible
-from gmcheck.cli.streams import forgiving_streams
-from gmcheck.report.escape import printable_lines
+from gmcheck.cli.streams import forgiving_streams, print_error
 from gmcheck.report.faults import describe
 from gmcheck.version import __version__
 
@@ -53,8 +52,8 @@ class _Group(click.Group):
             message, bug = describe(KeyboardInterrupt())
         except Exception as error:
             message, bug = describe(error)
-        click.echo(f"Error: {printable_lines(message)}", err=True)
-        ctx.exit(_BUG if bug else _UNTESTED)
+        print_error(message)
+        raise click.exceptions.Exit(_BUG if bug else _UNTESTED)
 
 
 @click.group(cls=_Group, name="gmcheck", context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,8 +1,10 @@
 """Ctrl-C, and the SIGTERM with which CI systems cancel a job, as one KeyboardInterrupt."""
 
+import _thread
 import contextlib
 import math
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -23,8 +25,19 @@ def interruptible() -> Iterator[None]:
             last = time.monotonic()
             raise KeyboardInterrupt
 
+    def repeat_if_swallowed(unraisable: "sys.UnraisableHookArgs") -> None:
+        """h5py runs many finalizers, and Python drops an exception that is raised in one."""
+        nonlocal last
+        if unraisable.exc_type is KeyboardInterrupt:
+            last = -math.inf
+            threading.Timer(0.01, _thread.interrupt_main).start()
+        else:
+            usual_hook(unraisable)
+
     with contextlib.ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
+            usual_hook, sys.unraisablehook = sys.unraisablehook, repeat_if_swallowed
+            restore.callback(setattr, sys, "unraisablehook", usual_hook)
             for number in (signal.SIGINT, signal.SIGTERM):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     restore.callback(signal.signal, number, signal.signal(number, interrupt))

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 from gmcheck.errors import GmcheckError
+from gmcheck.report.escape import printable_lines
 
 
 class _Forgiving:
@@ -48,3 +49,8 @@ def forgiving_streams() -> Iterator[None]:
     errors: Any = _Forgiving(sys.stderr or io.StringIO(), essential=False)
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
         yield
+
+
+def print_error(message: str) -> None:
+    """Unwrapped, so that a path in it can be copied or searched for."""
+    print(f"Error: {printable_lines(message)}", file=sys.stderr)

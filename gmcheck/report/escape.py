@@ -1,5 +1,6 @@
 """Users' text (paths, names, messages that quote them) kept as text in every format."""
 
+import html
 import re
 
 # Controls, line and paragraph separators, bidirectional overrides, lone surrogates (the bytes of
@@ -7,8 +8,8 @@ import re
 _INVISIBLE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
-# An underscore between two letters or digits is never emphasis.
-_MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$#@!]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.")
+# An underscore inside a word is never emphasis. A colon may start a link or an emoji.
+_MARKDOWN = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])|:(?=[\w/])|(?<=www)\.")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -24,7 +25,7 @@ def printable_lines(text: str) -> str:
 
 def markdown(text: str) -> str:
     """One line that renders as itself inside a sentence or a table cell."""
-    return _MARKDOWN.sub(r"\\\g<0>", printable(text))
+    return html.escape(_MARKDOWN.sub(r"\\\g<0>", printable(text)), quote=False)
 
 
 def spreadsheet(text: str) -> str:

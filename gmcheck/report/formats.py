@@ -29,4 +29,7 @@ class Format:
 
 FORMATS = {
     "json": Format("gmcheck.report.json", "Also write the JSON report."),
+    "junit": Format("gmcheck.report.junit", "Also write JUnit XML, for a CI system's test view."),
+    "markdown": Format("gmcheck.report.markdown", "Also write a summary for a pull request."),
+    "csv": Format("gmcheck.report.csv", "Also write a table with one row for each test."),
 }

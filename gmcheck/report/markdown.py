@@ -1,0 +1,140 @@
+"""Markdown for a pull request or a job summary: the worst first, and never too long to post."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from gmcheck.report.escape import markdown
+from gmcheck.report.numbers import counted, probability
+from gmcheck.results import ChannelResult, CheckResult, LogResult, Outcome
+from gmcheck.version import __version__
+
+# GitHub refuses a comment over 64 KiB. There are at most five parts, and a line's texts are cut.
+_PART_LINES = 20
+_PART_BYTES = 10_000
+_TEXT_CHARACTERS = 500
+_SCORES = {"RMSE": "rmse", "Mean NDS": "mean_nds", "Log score": "log_score"}
+
+
+class _Test(NamedTuple):
+    log: LogResult
+    channel: ChannelResult
+    result: CheckResult
+
+
+def render(outcome: Outcome) -> str:
+    """GitHub and GitLab flavoured."""
+    tests = sorted(
+        (
+            _Test(log, c, t)
+            for log in outcome.logs
+            for c in log.channels
+            for t in c.tests
+            if t.gating
+        ),
+        key=lambda test: (test.result.verdict != "fail", test.result.log_p),
+    )
+    failed = [test for test in tests if test.result.verdict == "fail"]
+    passed = tests[len(failed) :]
+    errors = [f"- {_error(log)}" for log in outcome.logs if log.verdict == "error"]
+    channels = {(test.log.path, test.channel.name): test.channel for test in tests}
+    diagnoses = [
+        f"- {_place(path, name)}: {_text(sentence)}"
+        for (path, name), channel in channels.items()
+        for sentence in channel.diagnosis
+    ]
+    warnings = [f"- {_place(log.path)}: {_text(w)}" for log in outcome.logs for w in log.warnings]
+    paragraphs = [
+        f"## gmcheck {outcome.command}: {outcome.verdict.upper()}",
+        *_overview(outcome),
+        *_part("Not tested", errors),
+        *_table("Failed", failed, outcome.command),
+        *_part("Diagnosis", diagnoses),
+        *_table("Passed", passed, outcome.command),
+        *_part("Warnings", warnings),
+    ]
+    return "\n\n".join(paragraphs) + "\n"
+
+
+def _overview(outcome: Outcome) -> Iterable[str]:
+    if outcome.error is not None or not outcome.complete:
+        label = "Error" if outcome.complete else "Incomplete"
+        yield f"**{label}:** {_message(outcome.error or 'interrupted.')}"
+    if not outcome.logs:
+        return
+    verdicts: Counter[str] = Counter()
+    for log in outcome.logs:
+        verdicts[log.verdict] += len(log.members) or 1
+    words = {"fail": "failed", "error": "not tested", "pass": "passed"}
+    tally = ", ".join(f"{verdicts[v]:,} {word}" for v, word in words.items() if verdicts[v])
+    total = counted(verdicts.total(), "log" if outcome.command == "run" else "pair")
+    pooled = ", pooled" if any(log.members for log in outcome.logs) else ""
+    settings = outcome.settings
+    scope = "the whole command" if settings.correction == "bonferroni" else "each test"
+    config = f", with {_text(settings.config_path)}" if settings.config_path else ""
+    yield (
+        f"{total}{pooled}: {tally}. Alpha is {settings.alpha:g} for {scope} "
+        f"(gmcheck {__version__}{config})."
+    )
+
+
+def _table(title: str, tests: Sequence[_Test], command: str) -> list[str]:
+    own = ["Check", "Q", "tau"] if command == "run" else [f"{s}, base → new" for s in _SCORES]
+    columns = ["Log", "Channel", *own, "p", "Level", "Finding"]
+    rows = [_row(_cells(test, command)) for test in tests[:_PART_LINES]]
+    return _part(title, rows, [_row(columns), _row(["---"] * len(columns))], len(tests))
+
+
+def _cells(test: _Test, command: str) -> list[str]:
+    result, details = test.result, test.result.details
+    if command == "run":
+        own = [result.check, _number(details.get("Q")), _number(details.get("tau"))]
+    else:
+        own = [
+            " → ".join(_number(details.get(side, {}).get(score)) for side in ("base", "new"))
+            for score in _SCORES.values()
+        ]
+    figures = [*own, probability(result.log10_p), f"{result.level:.3g}"]
+    return [_text(test.log.path), _text(test.channel.name), *figures, _text(result.summary)]
+
+
+def _part(
+    title: str, lines: Sequence[str], header: Sequence[str] = (), total: int | None = None
+) -> list[str]:
+    """The paragraphs of one part, with as many of its lines as fit."""
+    total = len(lines) if total is None else total
+    shown, size = [], 0
+    for line in lines[:_PART_LINES]:
+        if (size := size + len(line.encode())) > _PART_BYTES:
+            break
+        shown.append(line)
+    rest = [f"And {total - len(shown):,} more, in the JSON and CSV reports."]
+    paragraphs = [f"### {title}", "\n".join([*header, *shown]), *(rest * (total > len(shown)))]
+    return paragraphs if total else []
+
+
+def _error(log: LogResult) -> str:
+    message = (log.error or "nothing was tested.").removeprefix(f"{log.path}: ")
+    return f"{_place(log.path)}: {_message(message)}"
+
+
+def _message(message: str) -> str:
+    """On one line, and without a bug's traceback."""
+    return _text(" ".join(message.split("\nTraceback")[0].split("\n")))
+
+
+def _place(path: str, channel: str | None = None) -> str:
+    # A word comes first, because at the start of a line "- " or "1. " would begin a list.
+    return f"In {_text(path)}" + ("" if channel is None else f", {_text(channel)}")
+
+
+def _row(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def _number(value: Any) -> str:
+    return "" if value is None else f"{value:.4g}"
+
+
+def _text(text: str) -> str:
+    return markdown(text if len(text) <= _TEXT_CHARACTERS else text[:_TEXT_CHARACTERS] + "...")
