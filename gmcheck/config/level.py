@@ -36,8 +36,8 @@ def parse_level(raw: Mapping[str, Any], channel: str | None = None) -> Level:
     level = Level(channel, places=raw.places if isinstance(raw, Section) else {})
     for key, given in raw.items():
         value = plain(given)
-        if value is None and not isinstance(raw, Section):
-            continue
+        if value is None and key not in LAYOUT_KEYS and not isinstance(raw, Section):
+            continue  # an unused flag or keyword; for a dataset, None says to leave it out
         if key in TEST_KEYS:
             level.tests[key] = _parse(level, key, value, TEST_KEYS[key])
         elif channel is None and key in COMMAND_KEYS:

@@ -148,3 +148,13 @@ def test_every_setting_has_a_key_and_is_documented():
     assert {*TEST_KEYS, *COMMAND_KEYS, "channels"} == set(Settings().to_dict())
     page = (Path(__file__).parents[2] / "docs" / "config.md").read_text(encoding="utf-8")
     assert [key for key in Settings().to_dict() if f"`{key}`" not in page] == []
+
+
+def test_layout_keys_merge_and_their_errors_have_a_line(load):
+    text = "channels:\n  a:\n    means: /x\n    time: /t\n    truth: /gt\n"
+    layout = load(text, channels={"a": {"means": "/y", "time": None}}).channel("a").layout
+    assert layout.to_dict() == {"means": "/y", "time": None, "truth": "/gt"}
+    with pytest.raises(ConfigError, match=r"^gmcheck.yaml, line 6: channel 'a': covariances.*time"):
+        load(text + "    covariances: {path: /P, axes: [tiem]}")
+    with pytest.raises(ConfigError, match=r"line 1: means describes one channel"):
+        load("means: /x")
