@@ -1,0 +1,140 @@
+"""The inversion: the trapezoid rule on the line Re s = c.
+
+    1 / (2 pi) integral of E[exp(s Q)] exp(-s x) / s dt,  s = c + i t,
+
+is P(Q > x) for c > 0 and -P(Q < x) for c < 0; without the 1 / s it is the density. The values
+of the transform do not depend on x, so one line serves all nearby points.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.special import erfc
+
+from gmcheck.arrays import EPSILON, Floats
+from gmcheck.distribution.characteristic import WORK, Characteristic, Complexes
+from gmcheck.distribution.chernoff import DEPTH, Chernoff
+from gmcheck.distribution.tails import Tails, allowed_error, log, log_add
+from gmcheck.distribution.transform import Tilted, Transform
+
+_MOST_POINTS = 1 << 19
+_EDGE = math.sqrt(DEPTH)
+# A taper of this length, over d, hides whatever is not smooth at a distance d or more from x.
+TAPER = 4 * DEPTH
+
+
+def taper(position: Floats) -> Floats:
+    """Falls smoothly from one to zero as `position` goes from zero to one."""
+    return 0.5 * erfc(_EDGE * (2 * position - 1))
+
+
+class Line:
+    """A line planned for the point x. The costly values are computed on first use."""
+
+    def __init__(
+        self, transform: Transform, chernoff: Chernoff, x: float, c: float, period: float
+    ) -> None:
+        self._chernoff, self._c, self._period = chernoff, c, period
+        self._tilted = Tilted(transform, c)
+        self._step = 2 * math.pi / period
+        self._range = (-math.inf, math.inf)
+        self._taper = 0.0
+
+        # With many degrees of freedom the transform soon dies away, and the sum just stops.
+        depth = -DEPTH - self._loss(x)
+        top = self._first(lambda t: self._tilted.log_envelope(t) < depth, 12 * self._step)
+        # With few it decays like a power, because the density has a kink at its least value.
+        # A taper hides that kink, once all that is sharp and nearer to x has been resolved.
+        floor = transform.steps.floor
+        span = x - floor
+        length = TAPER / (0.75 * span)
+        if top > 2 * length:
+            shift = length / 2
+            limit = shift * (floor + 0.85 * span) - 2 * DEPTH
+            flat = self._first(
+                lambda t: self._tilted.log_envelope(t, shift, floor + 2.1 * span) < limit, shift / 2
+            )
+            if flat + length < top:
+                top, self._taper = flat + length, length
+                self._range = (floor + 0.85 * span, floor + 1.3 * span)
+        self._truncation = math.exp(-DEPTH - 2 if self._taper else depth)
+        self._wanted = top / self._step
+        self.cheap = self._wanted * transform.steps.size < WORK // 30
+
+    def _loss(self, x: float) -> float:
+        height = self._tilted.log_scale - self._c * x - self._chernoff.bound(x, self._c > 0)
+        return min(max(height, 0.0), 5.0) / 2
+
+    def _first(self, passes: Callable[[Floats], Floats], start: float) -> float:
+        """The first of a ladder of frequencies to pass a test that all higher ones pass too."""
+        batch = self._tilted.transform.batch
+        ratio = 1.25 if batch > 6 else 2.0
+        while start < _MOST_POINTS * self._step:
+            ladder = start * ratio ** np.arange(batch)
+            passed = passes(ladder)
+            if passed[-1]:
+                return float(ladder[passed.argmax()])
+            ratio = max(ratio, 1.6) if batch > 6 else 1.5 * ratio
+            start = float(ladder[-1]) * ratio
+        return math.inf
+
+    @cached_property
+    def _rule(self) -> tuple[Floats, Complexes, float, float]:
+        """Frequencies; rows of weights for the tail, the density and any bound; rounding terms."""
+        t = self._step * np.arange(int(min(self._wanted + 2, _MOST_POINTS)))
+        characteristic = Characteristic(self._tilted, t)
+        values = characteristic.values * (self._step / math.pi)
+        values[0] /= 2
+        t = t[: len(values)]
+        tail = values / (abs(self._c) + math.copysign(1, self._c) * 1j * t)
+        if len(t) >= self._wanted:
+            rows = np.array([tail, values])
+            if self._taper:
+                rows *= taper(1 + (t - t[-1]) / self._taper)
+        else:
+            # Vaaler's two kernels enclose a step function, whatever the higher frequencies hold.
+            self._range, self._truncation = (-math.inf, math.inf), 0.0
+            u = np.arange(len(t)) / len(t)
+            window = taper(u)
+            middle = (1 - u) * np.cos(np.pi * u) / np.sinc(u) + u
+            width = (1 - u) * math.pi / (len(t) * self._step)
+            rows = np.array(
+                [tail * window, values * window, tail * (window - middle), values * width]
+            )
+        sizes = np.abs(rows[0])
+        constant = (4 * EPSILON + characteristic.noise) * float(sizes.sum())
+        per_x = 2 * EPSILON * float(np.linalg.norm(sizes * t))
+        matter = np.flatnonzero(values)
+        return t[matter], rows[:, matter], constant, per_x
+
+    def at(self, x: float) -> Tails:
+        return self._at(x)[0]
+
+    def reuse(self, x: float) -> Tails | None:
+        """The result at another point, unless a line of its own would do better."""
+        if not self._range[0] <= x <= self._range[1]:
+            return None
+        tails, avoidable = self._at(x)
+        smaller = min(tails.lower, tails.upper)
+        if tails.resolved:
+            return tails if avoidable <= allowed_error(smaller) else None
+        return tails if avoidable < min(tails.error - 3, smaller - 14) else None
+
+    def _at(self, x: float) -> tuple[Tails, float]:
+        t, rows, constant, per_x = self._rule
+        tail, density, *bound = (rows @ np.exp(t * (-1j * x))).real.tolist()
+        log_scale = self._tilted.log_scale - self._c * x
+        rounding = constant + per_x * x + 2 * EPSILON * abs(self._c * x * tail)
+        avoidable = log_add(
+            log_scale + log(rounding + self._truncation),
+            self._chernoff.aliases(x, self._c, self._period),
+        )
+        # The tilt bends the step that the kernels enclose; the factor allows for that.
+        unresolved = 1.5 * sum(map(abs, bound))
+        error = log_add(avoidable, log_scale + log(unresolved))
+        log_tail = max(log_scale + log(tail), avoidable)
+        mass = self._chernoff.log_mass
+        tails = Tails.of(self._c > 0, log_tail, mass, error, log_scale + log(density), not bound)
+        return tails, avoidable

@@ -1,0 +1,86 @@
+"""A law, or a positive part of it, with the lines computed for it so far."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from gmcheck.distribution.chernoff import Chernoff
+from gmcheck.distribution.line import Line
+from gmcheck.distribution.tails import Tails, allowed_error
+from gmcheck.distribution.transform import Transform
+
+# Beyond this, the log of Chernoff's bound is the log of the tail to about twelve digits.
+_ASYMPTOTIC = -1e13
+
+
+class Part:
+    def __init__(self, transform: Transform) -> None:
+        self._transform = transform
+        self.chernoff = Chernoff(transform)
+        self._lines: deque[Line] = deque(maxlen=6)
+
+    def known(self, x: float) -> Tails | None:
+        """The answer, if an earlier line gives it."""
+        return next(filter(None, (line.reuse(x) for line in self._lines)), None)
+
+    def plans(self, x: float, negligible: float = -math.inf) -> Iterator[Line | Tails]:
+        """Lines worth trying, the cheaper first; or a bound, where nothing better is needed."""
+        chernoff, mass = self.chernoff, self.chernoff.log_mass
+        above = chernoff.bound(x, upper=True)
+        # The lower line has a fixed absolute error and ignores wide components. The upper one
+        # gains as much as its bound is small.
+        sides = [True] * (above < mass - 2) + [False] * (above > mass - 9)
+        lines = []
+        for upper in sides:
+            bound = above if upper else chernoff.bound(x, upper=False)
+            c, period = chernoff.line(x, upper)
+            if bound < max(_ASYMPTOTIC, negligible) or period == math.inf:
+                yield Tails.of(upper, bound, mass, bound, bound, True)
+                return
+            lines.append((period, c))
+        for period, c in sorted(lines):
+            yield Line(self._transform, chernoff, x, c, period)
+
+    def run(self, plan: Line | Tails, x: float) -> Tails:
+        if isinstance(plan, Tails):
+            return plan
+        self._lines.appendleft(plan)
+        return plan.at(x)
+
+    def tails(self, x: float, upper: bool, negligible: float) -> Tails:
+        if known := self.known(x):
+            return known
+        results = []
+        for plan in self.plans(x, negligible):
+            results.append(result := self.run(plan, x))
+            if result.error <= max(allowed_error(result.side(upper)), negligible):
+                break
+        return min(results, key=lambda result: result.error)
+
+    @cached_property
+    def halves(self) -> "tuple[Part, Part] | None":
+        """Two parts that add up to this one, that with the farther-reaching components first.
+
+        A rare component that is wide or far away limits the tilt, so that the rest of the law
+        drowns in rounding. Apart, each can be tilted as far as it needs.
+        """
+        steps, low, high = self._transform.steps, self._transform.low, self._transform.high
+        deviations = self._transform.deviations
+        found, needed = [], 0.0
+        for block in steps.blocks:
+            reach = np.where(block.log_weights > -np.inf, block.reach(deviations), np.inf)
+            needed = max(needed, float(reach.min(axis=0).max()))  # each step must keep one
+            found.append(reach[(reach > low) & (reach <= high) & (reach < np.inf)])
+        reaches = np.concatenate(found)
+        reaches = np.unique(reaches[reaches >= needed])
+        if len(reaches) < 2:
+            return None
+        # The culprits are usually few, so the cut starts near the top.
+        cut = float(reaches[-1 - math.isqrt(len(reaches) - 1)])
+        return (
+            Part(Transform(steps, cut, high, deviations)),
+            Part(Transform(steps, low, cut, deviations)),
+        )

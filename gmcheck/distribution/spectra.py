@@ -1,0 +1,62 @@
+"""Each whitened component along its own principal axes: all that the law of Q depends on."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gmcheck.arrays import EPSILON, Bools, Floats, Ints
+
+# A spread this small next to the offset (both squared) is lost when the two are added.
+_POINT = 1e-26
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """B steps. Given component g, q = sum_i (sqrt(variances_i) z_i + sqrt(squares_i))^2.
+
+    Steps are on the last axis, so that sums over axes and components run on long rows.
+    """
+
+    log_weights: Floats  # (G, B); -inf pads, with zeros in the other two
+    variances: Floats  # (n, G, B) eigenvalues of the whitened covariance
+    squares: Floats  # (n, G, B) squared whitened offset along each eigenvector
+
+    @classmethod
+    def of(cls, log_weights: Floats, offsets: Floats, covariances: Floats) -> Self:
+        """From whitened mixtures: (B, G) normalised log weights, (B, G, n) and (B, G, n, n)."""
+        steps, components, n = offsets.shape
+        if components == 1:
+            # A whitened Gaussian is centred, and its covariance is a projector.
+            rank = np.rint(np.einsum("bgii->gb", covariances))
+            variances = (np.arange(n)[:, None, None] < rank).astype(np.float64)
+            return cls(np.zeros((1, steps)), variances, np.zeros(variances.shape))
+
+        live = np.isfinite(log_weights)
+        if not live.all():
+            offsets = np.where(live[..., None], offsets, 0.0)
+            covariances = np.where(live[..., None, None], covariances, 0.0)
+        variances, squares = _principal_axes(offsets, covariances)
+        rounding = np.maximum(n * EPSILON * variances.max(axis=0), _POINT * squares)
+        variances[variances <= rounding] = 0.0
+        return cls(log_weights.T.copy(), variances, squares)
+
+    def take(self, index: Ints | Bools | slice) -> "Spectra":
+        """The chosen steps; a view if `index` is a slice."""
+        arrays = self.log_weights, self.variances, self.squares
+        if isinstance(index, slice):
+            return Spectra(*(array[..., index] for array in arrays))
+        rows = np.arange(len(self))[index]
+        return Spectra(*(array.take(rows, axis=-1) for array in arrays))
+
+    def __len__(self) -> int:
+        return self.log_weights.shape[1]
+
+
+def _principal_axes(offsets: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """Eigenvalues and squared offsets, both (n, G, B)."""
+    if offsets.shape[-1] == 1:
+        return covariances[..., 0].T.copy(), np.square(offsets.T, order="C")
+    values, vectors = np.linalg.eigh(covariances)
+    along = (offsets[..., None, :] @ vectors)[..., 0, :]
+    return values.T.copy(), np.square(along.T, order="C")

@@ -1,0 +1,142 @@
+"""The steps of a law, cut into blocks that fit the cache, with repeats counted once."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gmcheck.arrays import Bools, Floats, Ints
+from gmcheck.distribution.spectra import Spectra
+
+# Numbers in one working array. Half a dozen such arrays stay in a core's own cache.
+BLOCK = 15_000
+# Steps that agree this closely differ by rounding alone.
+_SAME = 1e-13
+
+
+@dataclass(frozen=True)
+class Block:
+    """The arrays of `Spectra`, and how often each step occurs."""
+
+    log_weights: Floats  # (G, B)
+    variances: Floats  # (n, G, B)
+    squares: Floats  # (n, G, B)
+    counts: Floats  # (B,)
+    marked: Bools | None = None  # (G, B); see `Transform`
+
+    def take(self, index: Ints | slice) -> "Block":
+        steps = Spectra(self.log_weights, self.variances, self.squares).take(index)
+        marked = None if self.marked is None else self.marked[:, index]
+        return Block(steps.log_weights, steps.variances, steps.squares, self.counts[index], marked)
+
+    def reach(self, deviations: float) -> Floats:
+        """(G, B) about how far from the mean a component gets, at that many deviations."""
+        widest = np.sqrt(self.variances.max(axis=0))
+        return np.sqrt((self.squares + self.variances).sum(axis=0)) + deviations * widest
+
+
+class Steps:
+    """All steps of one law, and what can be read off them without an inversion."""
+
+    def __init__(self, spectra: Sequence[Spectra], counts: Sequence[Floats] | None = None) -> None:
+        counts = counts or [np.ones(len(each)) for each in spectra]
+        given = (
+            Block(each.log_weights, each.variances, each.squares, count)
+            for each, count in zip(spectra, counts, strict=True)
+            if len(each)
+        )
+        self.blocks = [piece for block in _pooled(given) for piece in _cut(block)]
+        self.size = sum(block.variances.size for block in self.blocks)
+        self.count = sum(float(block.counts.sum()) for block in self.blocks)
+        self.gaussian = all(len(block.log_weights) == 1 for block in self.blocks)
+
+        self.mean = self.variance = 0.0
+        self.floor = 0.0  # the least value of Q
+        self.ceiling = 0.0  # the greatest; finite only if every component is a point
+        self.has_atoms = True
+        for block in self.blocks:
+            self._add(block)
+
+    def _add(self, block: Block) -> None:
+        live = block.log_weights > -np.inf
+        # Roots of the weights, because a tiny weight may meet a variance whose square overflows.
+        root = np.exp(0.5 * block.log_weights)
+        means = (block.variances + block.squares).sum(axis=0)
+        mean = (root * means * root).sum(axis=0)
+        variances, squares = root * block.variances, root * block.squares
+        within = 2 * (variances * (variances + 2 * squares)).sum(axis=0)
+        self.mean += float(mean @ block.counts)
+        self.variance += float((within + (root * (means - mean)) ** 2).sum(axis=0) @ block.counts)
+
+        fixed = block.variances == 0
+        points = fixed.all(axis=0)
+        floors = (block.squares * fixed).sum(axis=0)
+        self.floor += float(np.where(live, floors, np.inf).min(axis=0) @ block.counts)
+        self.ceiling += float(floors.max(axis=0) @ block.counts) if points.all() else np.inf
+        self.has_atoms &= bool((points & live).any(axis=0).all())
+
+    @cached_property
+    def widest(self) -> float:
+        return max((float(block.variances.max()) for block in self.blocks), default=0.0)
+
+
+def _pooled(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Join small blocks of similar shape. Large ones are never copied unless they shrink."""
+    small = defaultdict(list)
+    for block in map(_merged, blocks):
+        n, components, _ = block.variances.shape
+        if block.variances.size > BLOCK // 4:
+            yield block
+        else:
+            small[n, (components - 1).bit_length()].append(block)
+    for group in small.values():
+        yield group[0] if len(group) == 1 else _merged(_joined(group))
+
+
+def _joined(blocks: list[Block]) -> Block:
+    counts = np.concatenate([block.counts for block in blocks])
+    components = max(len(block.log_weights) for block in blocks)
+    log_weights = np.full((components, len(counts)), -np.inf)
+    variances, squares = np.zeros((2, len(blocks[0].variances), *log_weights.shape))
+    start = 0
+    for block in blocks:
+        place = np.s_[..., : len(block.log_weights), start : start + len(block.counts)]
+        log_weights[place] = block.log_weights
+        variances[place] = block.variances
+        squares[place] = block.squares
+        start += len(block.counts)
+    return Block(log_weights, variances, squares, counts)
+
+
+def _merged(block: Block) -> Block:
+    """Count equal steps once, if that at least halves them."""
+    steps = len(block.counts)
+    if steps == 1:
+        return block
+    # Sorting by an arbitrary projection makes equal steps neighbours; they are then compared.
+    mixer = 2 + np.sin(np.arange(block.variances.size // steps))
+    key = mixer @ block.variances.reshape(-1, steps) + mixer**2 @ block.squares.reshape(-1, steps)
+    order = key.argsort()
+    key = key[order]
+    starts = np.concatenate([[True], key[1:] - key[:-1] > _SAME * key[1:]])
+    if 2 * np.count_nonzero(starts) > steps:
+        return block
+    leader = np.empty(steps, dtype=np.int64)
+    leader[order] = order[starts][starts.cumsum() - 1]
+    same = np.ones(steps, dtype=bool)
+    for array in (block.log_weights, *block.variances, *block.squares):
+        same &= np.isclose(array, array[:, leader], rtol=_SAME, atol=1e-30).all(axis=0)
+    counts = np.bincount(np.where(same, leader, np.arange(steps)), block.counts, steps)
+    kept = np.flatnonzero(counts)
+    if 2 * len(kept) > steps:
+        return block
+    return Block(block.log_weights, block.variances, block.squares, counts).take(kept)
+
+
+def _cut(block: Block) -> Iterator[Block]:
+    steps = len(block.counts)
+    length = max(1, BLOCK * steps // block.variances.size)
+    for start in range(0, steps, length):
+        yield block.take(slice(start, start + length))

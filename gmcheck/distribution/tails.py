@@ -1,0 +1,53 @@
+"""What one evaluation of a law yields. Everything is a natural log, so no tail underflows."""
+
+import math
+from typing import NamedTuple
+
+# The relative error sought, a tenth of what is promised.
+GOAL = 1e-10
+# Below this log probability, the promise is 1e-6 and no longer 1e-9.
+_FAR = math.log(1e-13)
+
+
+class Tails(NamedTuple):
+    """The mass of a law, or of a part of it, on either side of a point."""
+
+    lower: float
+    upper: float
+    error: float  # absolute, of either tail
+    density: float
+    resolved: bool = True  # if not, `error` bounds detail too fine for the work allowed
+
+    @classmethod
+    def of(
+        cls, upper: bool, tail: float, mass: float, error: float, density: float, resolved: bool
+    ) -> "Tails":
+        """From one tail and the total mass."""
+        tail = min(tail, mass)
+        rest = mass + log(-math.expm1(tail - mass))
+        # A tail lost in the error is reported as the error, never as zero.
+        rest = max(rest, min(error, mass))
+        return cls(*((rest, tail) if upper else (tail, rest)), error, density, resolved)
+
+    def side(self, upper: bool) -> float:
+        return self.upper if upper else self.lower
+
+    def plus(self, other: "Tails") -> "Tails":
+        lower, upper, error, density = map(log_add, self[:4], other[:4])
+        return Tails(lower, upper, error, density, self.resolved and other.resolved)
+
+
+def allowed_error(log_tail: float) -> float:
+    """The log of the absolute error at which work on a tail stops."""
+    relative = GOAL if log_tail > _FAR else 1e-8
+    # The log itself is rounded, which limits what a huge one can say of its exponential.
+    return log_tail + math.log(relative + 1e-14 * min(abs(log_tail), 1e300))
+
+
+def log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf
+
+
+def log_add(a: float, b: float) -> float:
+    low, high = (a, b) if a < b else (b, a)
+    return high if low == -math.inf else high + math.log1p(math.exp(low - high))
