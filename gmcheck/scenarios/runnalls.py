@@ -13,6 +13,10 @@ import numpy as np
 
 from gmcheck.arrays import Floats, Ints
 
+# Symmetric noise gives mirror pairs equal costs. This nudge prefers the one on the right;
+# otherwise rounding would choose, and a seed would give different logs on different processors.
+_TIE_BREAK = 1e-12
+
 
 def reduce_mixtures(mixtures: Floats, count: int) -> Floats:
     """(3, R, G) positive weights, means and variances to (3, R, min(G, count)), sorted by mean."""
@@ -52,7 +56,7 @@ def _pairs(size: int) -> tuple[Ints, Ints, Ints]:
 
 def _with_spread(weight: Floats, mean: Floats, variance: Floats) -> Floats:
     """Components as (4, ...): their three parameters and w log P."""
-    return np.array([weight, mean, variance, weight * np.log(variance)])
+    return np.array([weight, mean, variance, weight * (np.log(variance) + _TIE_BREAK * mean)])
 
 
 def _merged_variance(a: Floats, b: Floats, weight: Floats) -> Floats:
