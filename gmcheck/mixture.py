@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmcheck.arrays import Floats, Ints
-from gmcheck.distribution.spectra import Spectra
 from gmcheck.errors import GmcheckError
+from gmcheck.principal_axes import principal_axes
 from gmcheck.whitening import whiten
 
 # Room for values that were once stored in single precision.
@@ -88,23 +88,19 @@ class GaussianMixture:
         w holds the distinct positive eigenvalues, increasing. t is zero unless the component is
         singular. A component of weight zero has empty arrays.
         """
-        spectra = spectra_of([self])
-        return [
-            _parameters(variances, squares)
-            for variances, squares in zip(
-                spectra.variances[..., 0].T, spectra.squares[..., 0].T, strict=True
-            )
-        ]
+        variances, squares = principal_axes(*whitened([self])[1:])
+        return list(map(_parameters, variances[..., 0].T, squares[..., 0].T))
 
 
-def spectra_of(mixtures: list[GaussianMixture]) -> Spectra:
-    """The spectra of mixtures that share one shape."""
+def whitened(mixtures: list[GaussianMixture]) -> tuple[Floats, Floats, Floats]:
+    """Log weights, whitened offsets and whitened covariances of mixtures that share one shape."""
     with np.errstate(divide="ignore"):
         log_weights = np.log([mixture.weights for mixture in mixtures])
     covariances = np.array([mixture.covariances for mixture in mixtures])
     covariances[log_weights == -np.inf] = 0.0
     white = whiten(log_weights, np.array([mixture.means for mixture in mixtures]), covariances)
-    return Spectra.of(log_weights, white.offsets, white.covariances)
+    white.offsets[log_weights == -np.inf] = 0.0
+    return log_weights, white.offsets, white.covariances
 
 
 def _parameters(variances: Floats, squares: Floats) -> GeneralizedChiSquare:

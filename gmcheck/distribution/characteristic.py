@@ -8,13 +8,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gmcheck.arrays import Floats
+from gmcheck.distribution.interpolation import GRIDS, Complexes, Grid
 from gmcheck.distribution.steps import Block
 from gmcheck.distribution.transform import Tilted, chunks, total
-
-Complexes = NDArray[np.complex128]
 
 # Evaluations of one axis of one component at one frequency: about half a second's worth.
 WORK = 30_000_000
@@ -22,17 +20,12 @@ WORK = 30_000_000
 _DEAD = -42.0
 # Marked components rarer than this are drawn once at most, so their weights can be scaled up.
 _RARE = -70.0
-
-# In a long sum the frequencies that matter are low, and there a step's log is nearly a parabola.
-# Its real part is even and its imaginary part odd, so 8 Chebyshev nodes fix 16 coefficients.
-_ANGLES = (np.arange(8) + 0.5) * np.pi / 16
-_ORDERS = np.arange(16)
-_FIT = np.cos(_ORDERS[:, None] * _ANGLES) / np.where(_ORDERS, 4, 8)[:, None]
-_SMOOTH = 1e-15
+# A step is interpolated if its last coefficients are below this.
+_SMOOTH = 3e-15
 
 
 def axis_logs(variances: Floats, squares: Floats, t: Floats) -> tuple[Floats, Floats]:
-    """Log modulus and phase of E[exp(i t (sqrt(variance) z + sqrt(square))^2)], summed on axis 0."""
+    """Log modulus and phase of E[exp(i t (sqrt(variance) z + sqrt(square))^2)], over axis 0."""
     v = variances * (2 * t)
     norm = v * v
     modulus = np.log1p(norm)
@@ -48,16 +41,17 @@ def axis_logs(variances: Floats, squares: Floats, t: Floats) -> tuple[Floats, Fl
 class Characteristic:
     """Values at increasing frequencies `t`, the highest left off if the work runs out.
 
+    `complete` says that `t` reaches as far as is needed, which earns more patience.
     `noise` estimates the relative error that interpolation adds.
     """
 
-    def __init__(self, tilted: Tilted, t: Floats) -> None:
+    def __init__(self, tilted: Tilted, t: Floats, complete: bool) -> None:
         size = tilted.transform.steps.size
         self._lift = max(0.0, _RARE - tilted.log_marked)
         self._marked = math.exp(tilted.log_marked + self._lift)
         self._has_marks = tilted.transform.low > -math.inf
         self._work = WORK + 10 * size
-        self._fair = max(WORK // size, 64)
+        self._fair = max(WORK // size, 400 if complete else 64)
         self._t = t
         # Row 0: the log product. Row 1: the log of its share without any marked component.
         self._logs = np.zeros((1 + self._has_marks, len(t)), dtype=np.complex128)
@@ -77,21 +71,23 @@ class Characteristic:
         done = 0
         while len(self._live):
             top = self._t[self._live[-1]]
-            fitted = np.zeros((len(self._logs), len(_ORDERS)))
+            grids = [grid for grid in GRIDS if 2 * len(grid.nodes) < len(self._live) and done > 50]
+            sums = [np.zeros((len(self._logs), len(grid.orders))) for grid in grids]
             goal = 2 * done
             for block in pieces:
                 done += len(block.counts)
-                if len(self._live) > 2 * len(_ANGLES) and done > 200:
-                    block, coefficients = self._interpolate(block, top)
-                    fitted += coefficients
+                for grid, coefficients in zip(grids, sums, strict=True):
+                    if len(block.counts):
+                        block = self._interpolate(block, grid, top, coefficients)
                 if len(block.counts):
                     self._add_exactly(block)
                 if done > goal:
                     break
-            if fitted.any():
-                basis = np.cos(_ORDERS[:, None] * np.arccos(self._t[self._live] / top))
-                self._logs[:, self._live] += (fitted * np.where(_ORDERS % 2, 1j, 1)) @ basis
-                self.noise += float(self._roughness(fitted))
+            for grid, coefficients in zip(grids, sums, strict=True):
+                if coefficients.any():
+                    points = self._t[self._live] / top
+                    self._logs[:, self._live] += grid.evaluate(coefficients, points)
+                    self.noise += float(self._roughness(coefficients))
             if done <= goal:
                 return
             logs = self._logs[:, self._live].real.cumsum(axis=0).max(axis=0)
@@ -99,20 +95,21 @@ class Characteristic:
             self._logs[0, self._live[dead]] = -np.inf
             self._live = self._live[~dead]
 
-    def _interpolate(self, block: Block, top: float) -> tuple[Block, Floats]:
-        """The steps that are not smooth up to `top`, and the others' summed coefficients."""
-        nodes = top * np.cos(_ANGLES)
-        logs = np.concatenate([self._step_logs(block, nodes[at]) for at in chunks(block, 8)], 1)
-        fitted = np.where(_ORDERS[:, None] % 2, _FIT @ logs.imag, _FIT @ logs.real)
+    def _interpolate(self, block: Block, grid: Grid, top: float, coefficients: Floats) -> Block:
+        """Add the steps that are smooth up to `top` to `coefficients`, and return the others."""
+        nodes = top * grid.nodes
+        logs = [self._step_logs(block, nodes[chunk]) for chunk in chunks(block, len(nodes))]
+        fitted = grid.fit(np.concatenate(logs, axis=1))
         smooth = self._roughness(fitted) < _SMOOTH
-        return block.take(np.flatnonzero(~smooth)), fitted @ (block.counts * smooth)
+        coefficients += fitted @ (block.counts * smooth)
+        return block.take(np.flatnonzero(~smooth))
 
     def _roughness(self, fitted: Floats) -> Floats:
         last = np.abs(fitted[:, -2:]).sum(axis=1)
         return last[0] + last[1] / self._marked if self._has_marks else last[0]
 
     def _add_exactly(self, block: Block) -> None:
-        affordable = max(self._fair, self._work // (4 * block.variances.size))
+        affordable = max(self._fair, self._work // (3 * block.variances.size))
         if len(self._live) > affordable:
             self._logs = self._logs[:, : self._live[affordable]]
             self._live = self._live[:affordable]

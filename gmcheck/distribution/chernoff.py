@@ -11,7 +11,7 @@ from gmcheck.arrays import Floats
 from gmcheck.distribution.transform import Transform
 
 # Errors are kept this many e-folds below the best bound on the tail.
-DEPTH = 31.0
+DEPTH = 32.0
 # A line may lie this many e-folds above the saddle point; rounding grows by as much.
 _LOSS = 4.0
 _START = np.arange(-8, 10) / 2
@@ -81,6 +81,7 @@ class Chernoff:
 
     def line(self, x: float, upper: bool) -> tuple[float, float]:
         """The c near the saddle that allows the shortest period, and that period."""
+        self.bound(x, upper)
         side = self._side(upper)
         c = self.c[side]
         heights = self._k[side] - c * x

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,7 @@ from gmcheck.distribution.law import Law
 from gmcheck.distribution.sampling import draw
 from gmcheck.distribution.spectra import Spectra
 from gmcheck.errors import AccuracyWarning, GmcheckError
-
-if TYPE_CHECKING:
-    from gmcheck.mixture import GaussianMixture
+from gmcheck.mixture import GaussianMixture, whitened
 
 _RELATIVE, _ABSOLUTE = math.log(1e-6), math.log(1e-12)
 _BATCH = 1 << 20  # covariance entries whitened at once
@@ -129,13 +127,11 @@ def _each(method: Callable[[float], _Result], arguments: ArrayLike) -> Any:
     return np.array([value for value, _ in results])[index].reshape(array.shape)[()]
 
 
-def nds_distribution(mixtures: "Iterable[GaussianMixture] | GaussianMixture") -> NDSDistribution:
+def nds_distribution(mixtures: Iterable[GaussianMixture] | GaussianMixture) -> NDSDistribution:
     """The law of Q when each step's truth is drawn independently from its mixture.
 
     The mixtures may differ in dimension and in their number of components.
     """
-    from gmcheck.mixture import GaussianMixture, spectra_of
-
     given = [mixtures] if isinstance(mixtures, GaussianMixture) else list(mixtures)
     if not given:
         raise GmcheckError("nds_distribution needs at least one mixture, and was given none.")
@@ -155,6 +151,6 @@ def nds_distribution(mixtures: "Iterable[GaussianMixture] | GaussianMixture") ->
         length = max(1, _BATCH // (components * n * n))
         for start in range(0, len(group), length):
             batch = group[start : start + length]
-            spectra.append(spectra_of(batch))
+            spectra.append(Spectra.of(*whitened(batch)))
             counts.append(np.array([repeats[mixture] for mixture in batch], dtype=np.float64))
     return NDSDistribution(spectra, counts)

@@ -15,7 +15,7 @@ from gmcheck.distribution.line import Line
 from gmcheck.distribution.part import Part
 from gmcheck.distribution.spectra import Spectra
 from gmcheck.distribution.steps import Steps
-from gmcheck.distribution.tails import Tails, allowed_error, log
+from gmcheck.distribution.tails import Goal, Tails
 from gmcheck.distribution.terms import Terms
 from gmcheck.distribution.transform import Transform
 
@@ -85,7 +85,8 @@ class Law:
         if self.steps.gaussian and (tails := _chi_square(self.mean, x)):
             return tails
         with np.errstate(all="ignore"):
-            return self._whole.known(x) or self._work_out(x, _Goal(upper, versus))
+            goal = Goal(upper, versus)
+            return self._whole.known(x, goal) or self._work_out(x, goal)
 
     def quantile(self, p: float, upper: bool) -> tuple[float, Tails]:
         """The quantile, and the tails near it."""
@@ -125,7 +126,7 @@ class Law:
     def _terms(self) -> Terms | None:
         return Terms.of(self.steps)
 
-    def _work_out(self, x: float, goal: "_Goal") -> Tails:
+    def _work_out(self, x: float, goal: Goal) -> Tails:
         """Try the methods in order of cost, until one is good enough."""
         results: list[Tails] = []
         expanded = False
@@ -149,7 +150,7 @@ class Law:
             results.append(self._split(x, goal, inverted))
         return min(results, key=lambda tails: tails.error)
 
-    def _split(self, x: float, goal: "_Goal", whole: Tails) -> Tails:
+    def _split(self, x: float, goal: Goal, whole: Tails) -> Tails:
         """Halve the part with the largest error, as adaptive quadrature does."""
         parts = {self._whole: whole}
         best = total = whole
@@ -164,25 +165,12 @@ class Law:
             for half in worst.halves:
                 sure = [t.side(goal.upper) for t in parts.values() if t.error < t.side(goal.upper)]
                 negligible = max(sure, default=-math.inf) - 30
-                parts[half] = half.tails(x, goal.upper, negligible)
+                parts[half] = half.tails(x, Goal(goal.upper, None, negligible))
                 allowance -= 0 if parts[half].resolved else 10
             allowance -= 1
             total = reduce(Tails.plus, parts.values())
             best = min(best, total, key=lambda tails: tails.error)
         return best._replace(lower=min(best.lower, 0.0), upper=min(best.upper, 0.0))
-
-
-class _Goal(NamedTuple):
-    upper: bool
-    versus: float | None
-
-    def met(self, tails: Tails) -> bool:
-        tail = tails.side(self.upper)
-        if self.versus is not None:
-            gap = max(tail, self.versus) + log(-math.expm1(-abs(tail - self.versus)))
-            if tails.error < gap - 5:
-                return True
-        return tails.error <= allowed_error(tail)
 
 
 def _chi_square(degrees: float, x: float) -> Tails | None:

@@ -8,15 +8,16 @@ of the transform do not depend on x, so one line serves all nearby points.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import erfc
 
 from gmcheck.arrays import EPSILON, Floats
-from gmcheck.distribution.characteristic import WORK, Characteristic, Complexes
+from gmcheck.distribution.characteristic import WORK, Characteristic
 from gmcheck.distribution.chernoff import DEPTH, Chernoff
-from gmcheck.distribution.tails import Tails, allowed_error, log, log_add
+from gmcheck.distribution.interpolation import Complexes
+from gmcheck.distribution.tails import Goal, Tails, log, log_add
 from gmcheck.distribution.transform import Tilted, Transform
 
 _MOST_POINTS = 1 << 19
@@ -44,7 +45,7 @@ class Line:
 
         # With many degrees of freedom the transform soon dies away, and the sum just stops.
         depth = -DEPTH - self._loss(x)
-        top = self._first(lambda t: self._tilted.log_envelope(t) < depth, 12 * self._step)
+        top = self._first(self._tilted.log_envelope, depth, 12 * self._step)
         # With few it decays like a power, because the density has a kink at its least value.
         # A taper hides that kink, once all that is sharp and nearer to x has been resolved.
         floor = transform.steps.floor
@@ -53,12 +54,11 @@ class Line:
         if top > 2 * length:
             shift = length / 2
             limit = shift * (floor + 0.85 * span) - 2 * DEPTH
-            flat = self._first(
-                lambda t: self._tilted.log_envelope(t, shift, floor + 2.1 * span) < limit, shift / 2
-            )
+            shifted = partial(self._tilted.log_envelope, shift=shift, beyond=floor + 3 * span)
+            flat = self._first(shifted, limit, shift / 2, top - length)
             if flat + length < top:
                 top, self._taper = flat + length, length
-                self._range = (floor + 0.85 * span, floor + 1.3 * span)
+                self._range = (floor + 0.85 * span, floor + 2 * span)
         self._truncation = math.exp(-DEPTH - 2 if self._taper else depth)
         self._wanted = top / self._step
         self.cheap = self._wanted * transform.steps.size < WORK // 30
@@ -67,24 +67,28 @@ class Line:
         height = self._tilted.log_scale - self._c * x - self._chernoff.bound(x, self._c > 0)
         return min(max(height, 0.0), 5.0) / 2
 
-    def _first(self, passes: Callable[[Floats], Floats], start: float) -> float:
-        """The first of a ladder of frequencies to pass a test that all higher ones pass too."""
+    def _first(
+        self, falling: Callable[[Floats], Floats], limit: float, start: float, stop: float = np.inf
+    ) -> float:
+        """About the first frequency from `start` on where a log envelope is below `limit`."""
         batch = self._tilted.transform.batch
-        ratio = 1.25 if batch > 6 else 2.0
-        while start < _MOST_POINTS * self._step:
+        ratio = 1.2
+        while start < min(stop, _MOST_POINTS * self._step):
             ladder = start * ratio ** np.arange(batch)
-            passed = passes(ladder)
-            if passed[-1]:
-                return float(ladder[passed.argmax()])
-            ratio = max(ratio, 1.6) if batch > 6 else 1.5 * ratio
-            start = float(ladder[-1]) * ratio
+            logs = falling(ladder)
+            if logs[-1] < limit:
+                return float(ladder[np.argmax(logs < limit)])
+            # The log falls no faster than a parabola, so nothing is missed by following one.
+            leap = 1.1 * math.sqrt(limit / logs[-1]) if limit < logs[-1] < 0 else 1.0
+            start = float(ladder[-1]) * max(ratio, leap)
+            ratio *= 1.15
         return math.inf
 
     @cached_property
     def _rule(self) -> tuple[Floats, Complexes, float, float]:
         """Frequencies; rows of weights for the tail, the density and any bound; rounding terms."""
-        t = self._step * np.arange(int(min(self._wanted + 2, _MOST_POINTS)))
-        characteristic = Characteristic(self._tilted, t)
+        t: Floats = self._step * np.arange(int(min(self._wanted + 2, _MOST_POINTS)))
+        characteristic = Characteristic(self._tilted, t, len(t) >= self._wanted)
         values = characteristic.values * (self._step / math.pi)
         values[0] /= 2
         t = t[: len(values)]
@@ -112,14 +116,14 @@ class Line:
     def at(self, x: float) -> Tails:
         return self._at(x)[0]
 
-    def reuse(self, x: float) -> Tails | None:
+    def reuse(self, x: float, goal: Goal) -> Tails | None:
         """The result at another point, unless a line of its own would do better."""
         if not self._range[0] <= x <= self._range[1]:
             return None
         tails, avoidable = self._at(x)
         smaller = min(tails.lower, tails.upper)
         if tails.resolved:
-            return tails if avoidable <= allowed_error(smaller) else None
+            return tails if avoidable <= goal.allowed(smaller) else None
         return tails if avoidable < min(tails.error - 3, smaller - 14) else None
 
     def _at(self, x: float) -> tuple[Tails, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gmcheck.distribution.chernoff import Chernoff
 from gmcheck.distribution.line import Line
-from gmcheck.distribution.tails import Tails, allowed_error
+from gmcheck.distribution.tails import Goal, Tails
 from gmcheck.distribution.transform import Transform
 
 # Beyond this, the log of Chernoff's bound is the log of the tail to about twelve digits.
@@ -21,10 +21,15 @@ class Part:
         self._transform = transform
         self.chernoff = Chernoff(transform)
         self._lines: deque[Line] = deque(maxlen=6)
+        # A test asks for its threshold next, so a line near the mean is planned to reach it.
+        steps = transform.steps
+        self._threshold = min(steps.mean + 3 * math.sqrt(steps.variance), 1.5 * steps.mean)
+        if not transform.whole:
+            self._threshold = 0.0
 
-    def known(self, x: float) -> Tails | None:
+    def known(self, x: float, goal: Goal) -> Tails | None:
         """The answer, if an earlier line gives it."""
-        return next(filter(None, (line.reuse(x) for line in self._lines)), None)
+        return next(filter(None, (line.reuse(x, goal) for line in self._lines)), None)
 
     def plans(self, x: float, negligible: float = -math.inf) -> Iterator[Line | Tails]:
         """Lines worth trying, the cheaper first; or a bound, where nothing better is needed."""
@@ -36,7 +41,8 @@ class Part:
         lines = []
         for upper in sides:
             bound = above if upper else chernoff.bound(x, upper=False)
-            c, period = chernoff.line(x, upper)
+            central = not upper and bound > mass - 1.5 and x < self._threshold
+            c, period = chernoff.line(self._threshold if central else x, upper)
             if bound < max(_ASYMPTOTIC, negligible) or period == math.inf:
                 yield Tails.of(upper, bound, mass, bound, bound, True)
                 return
@@ -50,13 +56,13 @@ class Part:
         self._lines.appendleft(plan)
         return plan.at(x)
 
-    def tails(self, x: float, upper: bool, negligible: float) -> Tails:
-        if known := self.known(x):
+    def tails(self, x: float, goal: Goal) -> Tails:
+        if known := self.known(x, goal):
             return known
         results = []
-        for plan in self.plans(x, negligible):
+        for plan in self.plans(x, goal.negligible):
             results.append(result := self.run(plan, x))
-            if result.error <= max(allowed_error(result.side(upper)), negligible):
+            if goal.met(result):
                 break
         return min(results, key=lambda result: result.error)
 

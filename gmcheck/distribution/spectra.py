@@ -5,10 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from gmcheck.arrays import EPSILON, Bools, Floats, Ints
-
-# A spread this small next to the offset (both squared) is lost when the two are added.
-_POINT = 1e-26
+from gmcheck.arrays import Bools, Floats, Ints
+from gmcheck.principal_axes import principal_axes
 
 
 @dataclass(frozen=True)
@@ -36,10 +34,7 @@ class Spectra:
         if not live.all():
             offsets = np.where(live[..., None], offsets, 0.0)
             covariances = np.where(live[..., None, None], covariances, 0.0)
-        variances, squares = _principal_axes(offsets, covariances)
-        rounding = np.maximum(n * EPSILON * variances.max(axis=0), _POINT * squares)
-        variances[variances <= rounding] = 0.0
-        return cls(log_weights.T.copy(), variances, squares)
+        return cls(log_weights.T.copy(), *principal_axes(offsets, covariances))
 
     def take(self, index: Ints | Bools | slice) -> "Spectra":
         """The chosen steps; a view if `index` is a slice."""
@@ -51,12 +46,3 @@ class Spectra:
 
     def __len__(self) -> int:
         return self.log_weights.shape[1]
-
-
-def _principal_axes(offsets: Floats, covariances: Floats) -> tuple[Floats, Floats]:
-    """Eigenvalues and squared offsets, both (n, G, B)."""
-    if offsets.shape[-1] == 1:
-        return covariances[..., 0].T.copy(), np.square(offsets.T, order="C")
-    values, vectors = np.linalg.eigh(covariances)
-    along = (offsets[..., None, :] @ vectors)[..., 0, :]
-    return values.T.copy(), np.square(along.T, order="C")

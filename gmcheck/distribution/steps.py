@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -132,7 +132,7 @@ def _merged(block: Block) -> Block:
     kept = np.flatnonzero(counts)
     if 2 * len(kept) > steps:
         return block
-    return Block(block.log_weights, block.variances, block.squares, counts).take(kept)
+    return replace(block, counts=counts.astype(np.float64)).take(kept)
 
 
 def _cut(block: Block) -> Iterator[Block]:

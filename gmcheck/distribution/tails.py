@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-# The relative error sought, a tenth of what is promised.
-GOAL = 1e-10
+# The relative error sought: half of what is promised, of an estimate that errs on the high side.
+_GOAL = 5e-10
 # Below this log probability, the promise is 1e-6 and no longer 1e-9.
 _FAR = math.log(1e-13)
 
@@ -37,11 +37,25 @@ class Tails(NamedTuple):
         return Tails(lower, upper, error, density, self.resolved and other.resolved)
 
 
-def allowed_error(log_tail: float) -> float:
-    """The log of the absolute error at which work on a tail stops."""
-    relative = GOAL if log_tail > _FAR else 1e-8
-    # The log itself is rounded, which limits what a huge one can say of its exponential.
-    return log_tail + math.log(relative + 1e-14 * min(abs(log_tail), 1e300))
+class Goal(NamedTuple):
+    """How accurate a result has to be."""
+
+    upper: bool  # the tail that is wanted
+    versus: float | None = None  # in a search for a quantile, the log probability sought
+    negligible: float = -math.inf  # an error this small always does
+
+    def met(self, tails: Tails) -> bool:
+        return tails.error <= self.allowed(tails.side(self.upper))
+
+    def allowed(self, tail: float) -> float:
+        """The log of the absolute error at which work on a tail stops."""
+        # Far out it is the log of the tail that is wanted to nine digits.
+        relative = _GOAL if tail > _FAR else 1e-9 * min(-tail, 1e300)
+        if self.versus is not None:
+            # Far from the quantile, it is enough to know on which side it lies.
+            miss = abs(tail - self.versus)
+            relative = max(relative, 1e-3 * min(miss * miss, 10.0))
+        return max(tail + math.log(relative), self.negligible)
 
 
 def log(value: float) -> float:

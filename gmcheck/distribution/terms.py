@@ -25,7 +25,7 @@ _DEVIATIONS, _STRAY = 11.0, -60.0
 
 # One rule inverts any term, once its least value is moved to 0 and x to 1.
 _C, _PERIOD = -5.0, 6.4
-_T = np.arange(170) * 2 * np.pi / _PERIOD
+_T = np.arange(176) * 2 * np.pi / _PERIOD
 _WINDOW = taper(1 + (_T - _T[-1]) / (1.1 * TAPER)) * np.where(_T > 0, 2, 1) / _PERIOD
 _RULE = np.array([-_WINDOW / (_C + 1j * _T), _WINDOW]).T
 _RULE_ERROR = 1e-13
@@ -44,12 +44,13 @@ class _Choices:
     def of(cls, log_weights: Floats, variances: Floats, squares: Floats, count: int) -> Self:
         """From (G,), (n, G) and (n, G)."""
         if count == 1:
-            return cls(log_weights, np.ones_like(variances), variances, squares)
+            return cls(log_weights, np.ones(variances.shape), variances, squares)
         draws = _compositions(count, len(log_weights))
         ways = gammaln(count + 1) - gammaln(draws + 1).sum(axis=1) + draws @ log_weights
         # No choice draws more different components than it has draws.
         drawn = np.argsort(-draws, axis=1)[:, :count].T
-        degrees = np.tile(np.take_along_axis(draws.T, drawn, axis=0), (len(variances), 1)) * 1.0
+        times = np.take_along_axis(draws.T, drawn, axis=0).astype(np.float64)
+        degrees = np.tile(times, (len(variances), 1))
         return cls(
             ways - log_sum(ways),
             degrees,
