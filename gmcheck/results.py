@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -107,6 +108,11 @@ class LogResult:
             return "error"
         return "fail" if any(c.verdict == "fail" for c in self.channels) else "pass"
 
+    def severity(self) -> float:
+        """A sort key, worst first: the log of the smallest ratio of a gating p to its level."""
+        tests = (t for c in self.channels for t in c.tests if t.gating)
+        return min((t.log_p - math.log(t.level) for t in tests), default=math.inf)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "path": self.path,
@@ -142,6 +148,13 @@ class Outcome:
         if any(log.bug for log in self.logs):
             return 3
         return {"pass": 0, "fail": 1, "error": 2}[self.verdict]
+
+    def tally(self) -> Counter[str]:
+        """How many logs have each verdict; a pool counts as its members."""
+        counts: Counter[str] = Counter()
+        for log in self.logs:
+            counts[log.verdict] += len(log.members) or 1
+        return counts
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON report."""

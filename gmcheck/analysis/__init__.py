@@ -1,0 +1,1 @@
+"""Mixtures and values to per-step statistics. Nothing here looks across steps."""

@@ -1,0 +1,21 @@
+"""The warning about runs that are counted as independent and are not."""
+
+from collections.abc import Callable
+
+from gmcheck.analysis.trace import Trace
+from gmcheck.correlation.twins import find_twins
+from gmcheck.phrases import counted
+
+
+def twins_warning(channel: str, trace: Trace, label: Callable[[int], str]) -> list[str]:
+    """At most one warning. `label` names a run."""
+    twins = find_twins(trace.run, trace.residual)
+    if not twins:
+        return []
+    run, other, correlation = max(twins, key=lambda twin: twin[2])
+    how = "look like copies" if correlation > 0.999 else "seem to share their noise"
+    more = f", and {counted(len(twins) - 1, 'more run')} likewise" if len(twins) > 1 else ""
+    return [
+        f"{channel}: {label(other)} and {label(run)} {how} (correlation {correlation:.2f}){more}. "
+        "Runs that are not independent make a good filter fail too often; give each its own seed"
+    ]

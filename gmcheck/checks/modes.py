@@ -1,0 +1,95 @@
+"""Does the value visit separate modes as often as their weights say, and fit the one it visits?"""
+
+from typing import Any
+
+import numpy as np
+
+from gmcheck.analysis.submixtures import RANKINGS
+from gmcheck.analysis.trace import Trace
+from gmcheck.arrays import Floats
+from gmcheck.checks import tails
+from gmcheck.checks.scale import too_large
+from gmcheck.checks.subject import Finding, Subject, Symptom
+from gmcheck.correlation.lags import Lags, Moments
+from gmcheck.correlation.memory import Memory
+from gmcheck.correlation.window import mean_inflation
+from gmcheck.phrases import counted, percent, times
+
+# The first and the last mode of each of RANKINGS.
+_ENDS = (
+    ("lightest mode", "heaviest mode"),
+    ("innermost mode", "outermost mode"),
+    ("first mode in the log", "last mode in the log"),
+)
+
+
+def run(subject: Subject) -> Finding | None:
+    """Test the steps that have separate modes. Visits and fit get half of alpha each."""
+    separate = subject.trace.modes > 1
+    if not separate.any():
+        return None
+    trace = subject.trace.take(separate)
+    memory = subject.memory_of(trace.run, trace.inner.astype(float))
+    joint = memory.directions
+    squares = trace.inner_q.sum()
+    inside = too_large(squares / subject.options.tolerance**2, joint.steps, joint.upper)
+    factor = float(np.sqrt(squares / trace.dof.sum()))
+    each = _visits(subject, trace, memory)
+    visits = tails.bonferroni(each)
+    worst = _most_visited(subject, trace, each)
+
+    # Errors that are too large all round do not fit the modes either.
+    explained = factor**2 < 2 * np.nanmean(trace.residual**2)
+    steps = f"{counted(len(trace), 'step')} with separate modes"
+    where = (
+        f"{subject.value} is in the {worst['mode']} at {percent(worst['visited'])} of the "
+        f"{steps}, where the weights say {percent(worst['expected'])}"
+    )
+    fit = f"errors from the nearest mode are {times(factor)} times its own claimed size"
+    return Finding(
+        log_p=tails.bonferroni([visits, inside]),
+        summary=f"{where[0].upper()}{where[1:]}; {fit}.",
+        details={"multimodal_steps": len(trace), "inside_factor": factor, **worst},
+        symptoms=(
+            Symptom(
+                "outside modes",
+                inside + np.log(2),
+                f"{subject.value.capitalize()} falls between or outside the modes: at the "
+                f"{steps}, {fit}.",
+                secondary=explained,
+            ),
+            Symptom("mode weights", visits + np.log(2), f"Mode weights are wrong: {where}."),
+        ),
+    )
+
+
+def _visits(subject: Subject, trace: Trace, inner: Memory) -> Floats:
+    """(K,) two-sided log p-values of the visited mode's rank, one for each ranking."""
+    rank, variance = (trace.visits[:, :, field].T.astype(float) for field in (0, 1))
+    leeway = (subject.options.tolerance - 1) * np.sqrt(variance).sum(axis=1)
+    deviation = np.maximum(np.abs(rank.sum(axis=1)) - leeway, 0)
+    total = variance.sum(axis=1)
+    # A value that never changes mode shows no correlation of its own, so visits are taken to be
+    # at least as slow as the errors inside the modes.
+    inflation = np.full(len(rank), inner.directions.mean.max())
+    if subject.kind == "state":
+        lags = Lags(trace.run)
+        found = Moments.of(lags, rank)
+        own, _ = mean_inflation(lags, found.about_mean)
+        moving = np.minimum(4 * found.variance * len(trace) / total.clip(1e-200), 1)
+        inflation = np.maximum(inflation, 1 + (own - 1) * moving)
+    return np.log(2) + tails.bennett(deviation, total, largest=0.5) / inflation
+
+
+def _most_visited(subject: Subject, trace: Trace, log_p: Floats) -> dict[str, Any]:
+    """The mode that gets too many visits, under the most telling ranking."""
+    # Rankings often agree, and a position is the easiest to picture.
+    clarity = np.where(np.arange(len(log_p)) < len(RANKINGS), 0.8, 1.0)
+    k = int(((log_p - np.log(2)) * clarity).argmin())
+    shares = trace.visits[:, k, 2:].mean(axis=0, dtype=float)
+    end = int((shares[:2] - shares[2:]).argmax())
+    if k < len(RANKINGS):
+        mode = _ENDS[k][end]
+    else:
+        mode = f"{('lowest', 'highest')[end]} mode in {subject.names[k - len(RANKINGS)]}"
+    return {"mode": mode, "visited": float(shares[end]), "expected": float(shares[2 + end])}

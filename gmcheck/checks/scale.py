@@ -1,0 +1,121 @@
+"""Are the residuals as large as claimed? NEES on the Rosenblatt residuals, at every step."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gmcheck.arrays import Floats
+from gmcheck.checks import tails
+from gmcheck.checks.subject import CONFIDENCE, Finding, Subject, Symptom
+from gmcheck.correlation.mean import Mean
+from gmcheck.phrases import listed, times
+
+
+def run(subject: Subject) -> Finding:
+    """Test all dimensions together and, with half of alpha, each on its own."""
+    trace, memory, allowed = subject.trace, subject.memory, subject.options.tolerance**2
+    live = np.flatnonzero(memory.axes.steps)
+    steps = memory.axes.steps[live]
+    squares = np.nansum(trace.residual**2, axis=0)[live]
+    over, under = memory.axes.upper[live], memory.axes.lower[live]
+    total, joint = squares.sum(), memory.directions
+    dof = _dof(joint.steps, joint.lower)
+
+    each_upper = tails.chi2_upper(squares / allowed / over, steps / over)
+    each_lower = tails.chi2_lower(squares * allowed / under, steps / under)
+    all_upper = too_large(total / allowed, joint.steps, joint.upper)
+    all_lower = float(tails.chi2_lower(total * allowed / steps.sum() * dof, dof))
+    several = slice(None) if len(live) > 1 else slice(0)
+    upper = tails.bonferroni(all_upper, each_upper[several])
+    lower = tails.bonferroni(all_lower, each_lower[several])
+
+    by_step = np.nansum(trace.residual**2, axis=1)
+    whole = _estimate(
+        subject,
+        by_step,
+        steps.sum(),
+        dof if total < steps.sum() else _dof(joint.steps, joint.upper),
+    )
+    dims = {subject.names[live[0]]: whole}
+    if len(live) > 1:
+        marginal = np.nan_to_num(trace.marginal[:, live].T) ** 2
+        dofs = steps / np.where(marginal.sum(axis=1) > steps, over, under)
+        dims = {
+            subject.names[i]: _estimate(subject, *each)
+            for i, *each in zip(live, marginal, steps, dofs, strict=True)
+        }
+    low, high = whole["interval"]
+    summary = (
+        f"Errors are {times(whole['factor'])} times the claimed size "
+        f"({CONFIDENCE:.0%} interval {times(low)} to {times(high)})."
+    )
+    # Advice looks both ways: inflating the covariance must not go unmentioned.
+    tail = subject.options.tail if subject.gates("scale") else "both"
+    both = np.log(2) if tail == "both" else 0.0
+    conditional = dict(zip(dims, np.sqrt(squares / steps), strict=True))
+    return Finding(
+        log_p=tails.of_tail(tail, upper, lower),
+        summary=summary,
+        details={**whole, "tail": tail, "dims": dims},
+        symptoms=(
+            Symptom("overconfident", upper + both, _sentence(1, whole, dims, conditional)),
+            Symptom("underconfident", lower + both, _sentence(-1, whole, dims, conditional)),
+        ),
+    )
+
+
+def too_large(total: float, steps: Floats, inflation: Floats) -> float:
+    """log P(sum of squares >= total), over series of the given lengths and variance inflations.
+
+    Each series adds a scaled chi-square. Matching three moments of the sum, not two, keeps the
+    long tail that one slow series gives it.
+    """
+    variance, skew = steps @ inflation, steps @ inflation**2
+    dof = variance**3 / skew**2
+    return float(tails.chi2_upper(dof + (total - steps.sum()) * variance / skew, dof))
+
+
+def _dof(steps: Floats, inflation: Floats) -> float:
+    return float(steps.sum() ** 2 / (steps @ inflation))
+
+
+def _estimate(subject: Subject, squares: Floats, count: float, dof: float) -> dict[str, Any]:
+    """The factor from `count` values whose squares sum to `squares` (N,) at each step.
+
+    `dof` is what a consistent filter would have. One that is not may have errors that are slower
+    or come in bursts, so the interval also heeds how much the squares are seen to vary.
+    """
+    mean_square = squares.sum() / count
+    dof = min(dof, Mean.of(subject.trace.run, squares).chi2_dof)
+    ends = special.chdtri(dof, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    return {
+        "factor": float(np.sqrt(mean_square)),
+        "interval": np.sqrt(mean_square * dof / ends).tolist(),
+        "effective_dof": float(dof),
+    }
+
+
+def _sentence(
+    sign: int, whole: dict[str, Any], dims: dict[str, dict[str, Any]], conditional: dict[str, float]
+) -> str:
+    """Describe errors that are too large (sign 1) or too small (sign -1)."""
+    word = "Overconfident" if sign > 0 else "Underconfident"
+
+    def is_off(estimate: dict[str, Any]) -> bool:
+        return all(sign * (end - 1) > 0 for end in estimate["interval"])
+
+    off = sorted((d for d in dims if is_off(dims[d])), key=lambda d: -sign * dims[d]["factor"])
+    where = listed([f"{d} ({times(dims[d]['factor'])})" for d in off[:3]]) if off else ""
+    size = f"errors are {times(whole['factor'])} times the claimed size"
+    if len(dims) == 1:
+        return f"{word}: {size}."
+    if not off:
+        worst = max(conditional, key=lambda d: sign * conditional[d])
+        return (
+            f"{word} in a combination of dimensions rather than in one: {size} overall, and "
+            f"{times(conditional[worst])} times in {worst} given the dimensions before it."
+        )
+    if not is_off(whole):
+        return f"{word} in {where}, in multiples of the claimed size; overall, {size}."
+    return f"{word}: {size}, {'most of all' if len(off) > 1 else 'mainly'} in {where}."

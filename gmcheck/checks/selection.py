@@ -1,0 +1,88 @@
+"""Which steps go into Q, and why."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmcheck.arrays import Floats, Ints
+from gmcheck.checks.subject import Subject
+from gmcheck.correlation.lags import places
+from gmcheck.correlation.spacing import calibrated_spacing, excess_variance, paper_spacing
+from gmcheck.phrases import counted
+
+# Chosen steps draw a warning once their correlation raises the variance of Q by this share.
+_TOO_CORRELATED = 1.0
+_FEW_STEPS = 12
+
+
+@dataclass(frozen=True)
+class Selection:
+    index: Ints  # (M,) into the subject's trace
+    spacing: int | None  # None for listed steps that are unevenly spaced
+    reason: str
+    warning: str | None = None
+
+
+def select(subject: Subject) -> Selection:
+    """Apply `steps` or `spacing`, or else find the spacing."""
+    options, trace = subject.options, subject.trace
+    position, lengths = places(trace.run)
+    length = int(lengths.max())
+    if options.steps is not None:
+        spacing, reason = 1, "the steps you listed"
+    elif options.spacing != "auto":
+        spacing, reason = options.spacing, "the spacing you set"
+    elif subject.kind == "measurement":
+        spacing, reason = 1, "a consistent filter's innovations are independent"
+    elif length == 1:
+        spacing, reason = 1, "runs are independent" if len(lengths) > 1 else "there is only one"
+    elif options.decorrelation == "paper":
+        spacing = paper_spacing(trace.run, trace.error, options.acf_threshold)
+        reason = (
+            f"the paper's rule, the first lag with autocorrelation under {options.acf_threshold:g}"
+        )
+    else:
+        spacing, reason = _calibrated(subject, length)
+
+    warning = None
+    excess = excess_variance(_correlation(subject), spacing, length)
+    if excess > _TOO_CORRELATED:
+        warning = (
+            f"the tested steps are correlated, so Q varies about {np.sqrt(1 + excess):.1f} times as "
+            "much as its law says and a good filter fails too often; the default spacing avoids this"
+        )
+    index = np.flatnonzero(position % spacing == 0)
+    if options.steps is None:
+        return Selection(index, spacing, reason, warning)
+    gaps = set(np.diff(options.steps).tolist())
+    return Selection(index, gaps.pop() if len(gaps) == 1 else None, reason, warning)
+
+
+def _calibrated(subject: Subject, length: int) -> tuple[int, str]:
+    memory = subject.memory
+    lag_one = memory.correlation[1] if len(memory.correlation) > 1 else 0
+    evidence = (
+        f" (correlation {lag_one:.{3 if abs(lag_one) > 0.98 else 2}f} at lag 1)" if lag_one else ""
+    )
+    enough = calibrated_spacing(_correlation(subject), length)
+    seen = calibrated_spacing(memory.seen, length)
+    # Errors that outrun the filter's claim need no more thinning than a good filter's would, and
+    # must not escape by leaving one step to test. A few steps are enough to convict them.
+    sparse = -(-length // max(_FEW_STEPS, math.isqrt(length)))
+    if max(enough, sparse) < seen:
+        spacing = max(enough, sparse)
+        return spacing, (
+            f"errors are slow{evidence}, but in {counted(spacing, 'step')} they change by more "
+            "than a consistent filter's could while staying correlated"
+        )
+    spacing = max(enough, seen)
+    if spacing == 1:
+        return spacing, "errors show no correlation that matters"
+    if spacing >= length:
+        return spacing, f"errors stay correlated throughout a run{evidence}"
+    return spacing, f"errors take {counted(spacing, 'step')} to decorrelate{evidence}"
+
+
+def _correlation(subject: Subject) -> Floats:
+    return subject.memory.upper if subject.options.tail == "upper" else subject.memory.lower

@@ -1,0 +1,94 @@
+"""Are the probability transforms uniform? Kolmogorov-Smirnov and binned chi-square tests."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from gmcheck.arrays import Floats
+from gmcheck.checks import tails
+from gmcheck.checks.bias import beyond_tolerance
+from gmcheck.checks.subject import Finding, Subject, Symptom
+from gmcheck.correlation.memory import Memory
+from gmcheck.phrases import percent
+
+_PER_BIN = 10  # independent values a bin must expect, for the chi-square law to hold
+_OUTER_BIN = 0.01  # where there are values enough, each tail gets a bin this small
+
+
+def run(subject: Subject) -> Finding:
+    """Test each dimension with its own effective number of steps."""
+    tolerance = subject.options.tolerance
+    effective = effective_steps(subject.memory)
+    dims, log_p, ordered = {}, {}, {}
+    for i in np.flatnonzero(effective):
+        name, z = subject.names[i], np.sort(subject.trace.residual[:, i])
+        z = z[np.isfinite(z)]
+        ordered[name] = z, effective[i]
+        if tolerance > 1:
+            forgiven = z.mean() - beyond_tolerance(z.mean(), tolerance)
+            z = (z - forgiven) / np.clip(z.std(), 1 / tolerance, tolerance)
+        # Scale and bias alone do not cover an imperfect shape, so the distance gets leeway too.
+        distance, log_p[name] = _uniformity(z, effective[i], _leeway(tolerance))
+        dims[name] = {"ks_distance": distance, "effective_steps": float(effective[i])}
+    name = min(log_p, key=log_p.__getitem__)
+    total = tails.bonferroni(list(log_p.values()))
+    where = f" in {name}" if len(dims) > 1 else ""
+    distance = dims[name]["ks_distance"]
+    return Finding(
+        log_p=total,
+        summary=f"The errors' cdf is within {percent(distance)} of the claimed one{where}.",
+        details={"dim": name, "ks_distance": distance, "dims": dims},
+        symptoms=_symptoms(*ordered[name], total, where) if total < math.log(0.5) else (),
+    )
+
+
+def effective_steps(memory: Memory) -> Floats:
+    """(n,) independent values that each dimension's empirical cdf is worth."""
+    return memory.axes.steps / np.maximum(memory.axes.mean, memory.axes.lower)
+
+
+def _leeway(tolerance: float) -> float:
+    """The largest distance between the cdfs of N(0, 1) and N(0, tolerance^2)."""
+    if tolerance == 1:
+        return 0.0
+    at = math.sqrt(2 * math.log(tolerance) / (1 - tolerance**-2))
+    return float(special.ndtr(at) - special.ndtr(at / tolerance))
+
+
+def _uniformity(z: Floats, effective: float, leeway: float = 0.0) -> tuple[float, float]:
+    """The Kolmogorov-Smirnov distance of sorted residuals, and the log p-value of both tests."""
+    count = len(z)
+    uniform = special.ndtr(z)
+    distance = float(np.abs(uniform - (np.arange(count) + 0.5) / count).max() + 0.5 / count)
+    # The Dvoretzky-Kiefer-Wolfowitz bound holds at any size, and is tight in the tail.
+    kolmogorov = math.log(2) - 2 * effective * max(distance - leeway, 0) ** 2
+    bins = min(int(effective / _PER_BIN), 10)
+    if bins < 3 or leeway:
+        return distance, min(kolmogorov, 0.0)
+    edges = np.linspace(0, 1, bins + 1)
+    outer = max(_PER_BIN / effective, _OUTER_BIN)
+    if outer <= edges[1] / 2:
+        edges = np.sort([*edges, outer, 1 - outer])
+    seen = np.diff(np.searchsorted(uniform, edges[1:-1]), prepend=0, append=count) / count
+    deviance = 2 * effective * special.rel_entr(seen, np.diff(edges)).sum()
+    return distance, tails.bonferroni([kolmogorov, tails.chi2_upper(deviance, len(seen) - 1)])
+
+
+def _symptoms(z: Floats, effective: float, log_p: float, where: str) -> tuple[Symptom, ...]:
+    """What is still wrong once scale and bias, which have their own checks, are taken out."""
+    plain = Symptom(
+        "shape", log_p, f"The errors{where} do not follow the claimed distribution.", secondary=True
+    )
+    if z.std() == 0:
+        return (plain,)
+    z = (z - z.mean()) / z.std()
+    skewness, kurtosis = (z**3).mean(), (z**4).mean() - 3
+    if skewness**2 > abs(kurtosis):
+        how = f"are lopsided, with a long tail on the {'positive' if skewness > 0 else 'negative'} side"
+    elif kurtosis > 0:
+        how = "have heavier tails than claimed: mostly small, now and then very large"
+    else:
+        how = "have lighter tails than claimed, or fall in separate clusters"
+    own = max(log_p, _uniformity(z, effective)[1])
+    return Symptom("shape", own, f"Wrong shape: the errors{where} {how}."), plain

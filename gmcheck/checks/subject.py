@@ -1,0 +1,64 @@
+"""What a check on the residuals is given, and what it gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from gmcheck.analysis.trace import Trace
+from gmcheck.arrays import Floats, Ints
+from gmcheck.channel import Kind
+from gmcheck.config.settings import Options
+from gmcheck.correlation.memory import Memory, memory_of
+
+# The coverage of every interval in a report.
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The steps of one channel that are under test."""
+
+    kind: Kind
+    names: tuple[str, ...]
+    options: Options
+    trace: Trace
+
+    @cached_property
+    def memory(self) -> Memory:
+        """Of the Rosenblatt residuals."""
+        return self.memory_of(self.trace.run, self.trace.residual)
+
+    def memory_of(self, run: Ints, residuals: Floats) -> Memory:
+        """A consistent filter's measurement residuals are independent, so they get no allowance."""
+        if self.kind == "measurement":
+            return Memory.none(residuals)
+        return memory_of(run, residuals, self.options.tolerance)
+
+    def gates(self, check: str) -> bool:
+        return check in self.options.checks or "all" in self.options.checks
+
+    @property
+    def value(self) -> str:
+        """What the mixture is compared with, in the user's words."""
+        return "truth" if self.kind == "state" else "the measurement"
+
+
+@dataclass(frozen=True)
+class Symptom:
+    """Something for the diagnosis to say if `log_p` is under its check's level."""
+
+    topic: str  # a key of diagnosis.CAUSES
+    log_p: float
+    sentence: str
+    secondary: bool = False  # a likely effect of another fault: told only if there is none
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A check's result, before it has a level."""
+
+    log_p: float
+    summary: str
+    details: Mapping[str, Any] = field(default_factory=dict)
+    symptoms: tuple[Symptom, ...] = ()

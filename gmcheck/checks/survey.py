@@ -1,0 +1,146 @@
+"""All checks on one channel, in two stages.
+
+A test's level depends on how many tests the whole log has, and the law of Q is large. So every
+channel is first surveyed, which leaves only small results; then each is judged in turn.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gmcheck.analysis.trace import Trace
+from gmcheck.arrays import Bools
+from gmcheck.channel import Kind
+from gmcheck.checks import RESIDUAL_CHECKS, nds
+from gmcheck.checks.diagnosis import diagnose
+from gmcheck.checks.selection import select
+from gmcheck.checks.subject import Finding, Subject, Symptom
+from gmcheck.checks.timeline import timeline, whereabouts
+from gmcheck.config.settings import Options
+from gmcheck.distribution import Law
+from gmcheck.errors import LogError
+from gmcheck.phrases import counted, listed
+from gmcheck.results import ChannelResult, CheckResult
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What is known of a channel before the levels and the law of Q."""
+
+    channel: ChannelResult  # without tests and diagnosis
+    options: Options
+    gating: dict[str, bool]  # of every check that applies
+    findings: dict[str, Finding]
+    statistic: nds.Statistic
+    tested: Bools  # (N,) the steps of the trace that are in Q
+    frozen: Symptom | None
+    whereabouts: str
+    warnings: tuple[str, ...]
+
+
+def considered(trace: Trace, options: Options) -> Bools:
+    """(N,) the steps that the options leave to test. Raises LogError if that is wrong or none."""
+    keep = (trace.dof > 0) | trace.impossible.any(axis=1)
+    if options.steps is not None:
+        missing = sorted(set(options.steps) - set(np.unique(trace.row).tolist()))
+        if missing:
+            shown = ", ".join(map(str, missing[:5])) + (", ..." if len(missing) > 5 else "")
+            raise LogError(
+                f"`steps` names rows with nothing to test: {shown}. The usable rows lie between "
+                f"{trace.row.min()} and {trace.row.max()}; list only rows that have a value"
+            )
+        keep = np.isin(trace.row, options.steps)
+    if not trace.dof[keep].any():
+        raise LogError(
+            "the covariance is zero at every step, so there is no stated uncertainty to test. "
+            "Check that the covariances were written, and the choice of `dims`"
+        )
+    return keep
+
+
+def survey(name: str, kind: Kind, names: tuple[str, ...], options: Options, trace: Trace) -> Survey:
+    """Run everything that needs the trace."""
+    keep = considered(trace, options)
+    whole = Subject(kind, names, options, trace.take(keep))
+    selection = select(whole)
+    tested = np.zeros(len(trace), dtype=bool)
+    tested[np.flatnonzero(keep)[selection.index]] = True
+    warnings = [selection.warning] if selection.warning else []
+    warnings += _frozen_note(whole)
+
+    findings = {}
+    continuous = whole.trace.continuous & (whole.trace.dof > 0)
+    if not whole.trace.continuous.all():
+        warnings.append(
+            f"{counted(int((~whole.trace.continuous).sum()), 'step')} with point masses or singular "
+            "components can be tested by nds only"
+        )
+    if continuous.any():
+        subject = whole if continuous.all() else replace(whole, trace=whole.trace.take(continuous))
+        findings = {c: found for c, run in RESIDUAL_CHECKS.items() if (found := run(subject))}
+    runs = len(np.unique(trace.run))
+    return Survey(
+        channel=ChannelResult(name, kind, names, runs, len(trace), (), (), timeline(whole)),
+        options=options,
+        gating={check: whole.gates(check) for check in ("nds", *findings)},
+        findings=findings,
+        statistic=nds.Statistic.of(whole, selection),
+        tested=tested,
+        frozen=_impossible(whole),
+        whereabouts=whereabouts(whole),
+        warnings=tuple(warnings),
+    )
+
+
+def judge(found: Survey, law: Law, levels: dict[bool, float]) -> tuple[ChannelResult, list[str]]:
+    """The channel's result and warnings, given the levels of gating tests (True) and of advice."""
+    finding, doubts = nds.run(found.statistic, law, found.options, levels[found.gating["nds"]])
+    findings = {"nds": finding, **found.findings}
+    tests, symptoms = [], []
+    for check, each in findings.items():
+        gating = found.gating[check]
+        test = CheckResult(check, gating, levels[gating], each.log_p, each.summary, each.details)
+        if found.frozen and gating:
+            test = replace(test, log_p=-math.inf, summary=found.frozen.sentence)
+        tests.append(test)
+        significant = [s for s in each.symptoms if s.log_p < math.log(test.level)]
+        # Later checks use every step, so they tell the same fault better than nds does.
+        symptoms = significant + symptoms
+    diagnosis = diagnose([found.frozen, *symptoms] if found.frozen else symptoms, found.whereabouts)
+    result = replace(found.channel, tests=tuple(tests), diagnosis=diagnosis)
+    return result, [*found.warnings, *doubts]
+
+
+def _frozen_note(subject: Subject) -> list[str]:
+    trace = subject.trace
+    short = trace.dof < np.isfinite(trace.sigma).sum(axis=1)
+    if not short.any():
+        return []
+    dims = [subject.names[i] for i in np.flatnonzero((trace.sigma == 0).any(axis=0))]
+    return [
+        f"no uncertainty is claimed in {listed(dims) if dims else 'a combination of dimensions'} "
+        f"(frozen) at {counted(int(short.sum()), 'step')}; the rest is tested with fewer degrees "
+        "of freedom"
+    ]
+
+
+def _impossible(subject: Subject) -> Symptom | None:
+    """An error that the mixture rules out refutes it, whichever steps go into Q."""
+    trace = subject.trace
+    steps = np.flatnonzero(trace.impossible.any(axis=1))
+    if not steps.size:
+        return None
+    first = steps[0]
+    dims = np.flatnonzero(trace.impossible[first])
+    if trace.sigma[first, dims[0]] == 0:
+        what = f"{subject.names[dims[0]]} is off by {abs(trace.error[first, dims[0]]):.3g}"
+    else:
+        what = f"a combination of {listed([subject.names[i] for i in dims])} is off"
+    run = f" of run {trace.run[first]}" if trace.run[0] != trace.run[-1] else ""
+    return Symptom(
+        "frozen",
+        -math.inf,
+        f"At row {trace.row[first]}{run}, {what} where the filter claims no uncertainty at all "
+        f"({counted(steps.size, 'such step')}).",
+    )

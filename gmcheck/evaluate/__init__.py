@@ -1,0 +1,7 @@
+"""Logs to results: one log, a pool of logs, or a pair to compare."""
+
+from gmcheck.evaluate.pair import compare_logs
+from gmcheck.evaluate.pool import Evidence, check_pool, gather
+from gmcheck.evaluate.single import check_log
+
+__all__ = ["Evidence", "check_log", "check_pool", "compare_logs", "gather"]

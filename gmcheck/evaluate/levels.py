@@ -1,0 +1,43 @@
+"""One log's share of alpha, split over its tests."""
+
+from collections.abc import Callable, Sequence
+
+from gmcheck.checks.survey import Survey, judge
+from gmcheck.config.settings import Settings
+from gmcheck.distribution import Law, Spectra
+from gmcheck.errors import LogError
+from gmcheck.results import ChannelResult
+
+_NEEDS = {
+    "whiteness": "a measurement channel of at least 9 steps",
+    "modes": "steps with well-separated modes",
+}
+
+
+def conclude(
+    path: str,
+    surveys: Sequence[Survey],
+    spectra: Callable[[int], list[Spectra]],
+    settings: Settings,
+    alpha: float,
+) -> tuple[tuple[ChannelResult, ...], list[str]]:
+    """Judge every channel; `spectra(i)` gives the tested steps of the i-th. Returns warnings too.
+
+    Gating tests share `alpha`. Advice shares it again among itself, so it is as quiet on a good
+    filter as the verdict is, and takes no power from it.
+    """
+    gates = [gating for found in surveys for gating in found.gating.values()]
+    asked = {check for found in surveys for check in found.options.checks} - {"all"}
+    warnings = [
+        f"{check} was not run: it needs {_NEEDS.get(check, 'components that are not singular')}"
+        for check in sorted(asked.difference(*(found.gating for found in surveys)))
+    ]
+    if not any(gates):
+        raise LogError(f"{path}: nothing was tested. {'; '.join(warnings)}. Choose other `checks`")
+    levels = {gating: settings.share(alpha, gates.count(gating)) for gating in (True, False)}
+    channels = []
+    for i, found in enumerate(surveys):
+        result, notes = judge(found, Law(spectra(i)), levels)
+        channels.append(result)
+        warnings += [f"{result.name}: {note}" for note in notes]
+    return tuple(channels), warnings

@@ -1,0 +1,123 @@
+"""Join logs that are independent runs of one filter into one test."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gmcheck.analysis.trace import Trace, join_runs
+from gmcheck.arrays import Bools
+from gmcheck.channel import Kind
+from gmcheck.checks.independence import twins_warning
+from gmcheck.checks.survey import Survey, considered, survey
+from gmcheck.config.settings import Settings
+from gmcheck.distribution import Spectra
+from gmcheck.errors import LogError
+from gmcheck.evaluate.levels import conclude
+from gmcheck.evaluate.passes import Passes, about
+from gmcheck.logs import open_log
+from gmcheck.results import LogResult
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One log's channel. The spacing is chosen from all logs, so it has every step's spectra."""
+
+    path: str
+    kind: Kind
+    names: tuple[str, ...]
+    trace: Trace
+    spectra: list[Spectra]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What one log brings to a pool."""
+
+    path: str
+    channels: dict[str, _Part]
+    warnings: tuple[str, ...]
+
+
+def gather(source: Any, settings: Settings) -> Evidence:
+    """Read one log of a pool."""
+    with open_log(source, settings) as log:
+        parts = {}
+        for channel in log.channels:
+            passes = Passes(channel)
+            trace = passes.trace()
+            with about(log.path, channel.name):
+                keep = considered(trace, settings.channel(channel.name).options)
+            parts[channel.name] = _Part(
+                log.path, channel.kind, channel.names, trace.take(keep), passes.spectra(keep)
+            )
+        return Evidence(log.path, parts, tuple(log.warnings))
+
+
+def check_pool(evidence: Sequence[Evidence], settings: Settings) -> LogResult:
+    """Test each channel over all the logs that have it, at the whole of alpha."""
+    members = tuple(each.path for each in evidence)
+    path = _name(members)
+    warnings = _distinct_warnings(evidence)
+    names = list(dict.fromkeys(name for each in evidence for name in each.channels))
+    parts = [[each.channels[name] for each in evidence if name in each.channels] for name in names]
+    surveys = []
+    for name, own in zip(names, parts, strict=True):
+        if len(own) < len(evidence):
+            warnings.append(
+                f"{name}: only {len(own)} of the {len(evidence)} logs have this channel"
+            )
+        surveys.append(_survey(name, own, settings, warnings))
+    channels, notes = conclude(
+        path, surveys, lambda i: _tested(parts[i], surveys[i].tested), settings, settings.alpha
+    )
+    return LogResult(path, channels, (*warnings, *notes), members=members)
+
+
+def _survey(name: str, parts: list[_Part], settings: Settings, warnings: list[str]) -> Survey:
+    first = parts[0]
+    for part in parts:
+        if (part.kind, len(part.names)) != (first.kind, len(first.names)):
+            raise LogError(
+                f"{part.path}: channel {name} is a {part.kind} channel in {len(part.names)} "
+                f"dimensions, but a {first.kind} channel in {len(first.names)} in {first.path}. "
+                "Pool only runs of one filter"
+            )
+    labels = [
+        part.path + (f" (run {run})" if part.trace.run[-1] else "")
+        for part in parts
+        for run in range(part.trace.run[-1] + 1)
+    ]
+    trace = join_runs([part.trace for part in parts])
+    warnings += twins_warning(name, trace, labels.__getitem__)
+    return survey(name, first.kind, first.names, settings.channel(name).options, trace)
+
+
+def _tested(parts: list[_Part], tested: Bools) -> list[Spectra]:
+    blocks = [block for part in parts for block in part.spectra]
+    masks = np.split(tested, np.cumsum([len(block) for block in blocks])[:-1])
+    return [b.take(np.flatnonzero(m)) for b, m in zip(blocks, masks, strict=True) if m.any()]
+
+
+def _name(paths: Sequence[str]) -> str:
+    """The deepest folder that holds every log."""
+    if len(paths) == 1:
+        return paths[0]
+    try:
+        return os.path.commonpath(paths) or "."
+    except ValueError:  # absolute and relative paths together
+        return "."
+
+
+def _distinct_warnings(evidence: Sequence[Evidence]) -> list[str]:
+    """Each warning once, since runs of one filter tend to draw the same ones."""
+    paths: dict[str, list[str]] = {}
+    for each in evidence:
+        for warning in each.warnings:
+            paths.setdefault(warning, []).append(each.path)
+    return [
+        f"{where[0]}{f' and {len(where) - 1} more' if len(where) > 1 else ''}: {warning}"
+        for warning, where in paths.items()
+    ]

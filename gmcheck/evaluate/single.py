@@ -1,0 +1,43 @@
+"""Check one log."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from gmcheck.checks.independence import twins_warning
+from gmcheck.checks.survey import Survey, survey
+from gmcheck.config.settings import Settings
+from gmcheck.evaluate.levels import conclude
+from gmcheck.evaluate.passes import Passes, about
+from gmcheck.logs import open_log
+from gmcheck.results import LogResult
+
+
+def check_log(
+    source: Any, settings: Settings, alpha: float, progress: Callable[[float], None] | None = None
+) -> LogResult:
+    """Check a path or a log in memory at its share `alpha`. `progress` gets the share done."""
+    with open_log(source, settings) as log:
+        done = [0.0] * len(log.channels)
+
+        def advance(channel: int, share: float) -> None:
+            done[channel] = share
+            if progress:
+                progress(sum(done) / len(done))
+
+        passes = [Passes(channel, partial(advance, i)) for i, channel in enumerate(log.channels)]
+        twins: list[str] = []
+        surveys = [_survey(log.path, each, settings, twins) for each in passes]
+        channels, warnings = conclude(
+            log.path, surveys, lambda i: passes[i].spectra(surveys[i].tested), settings, alpha
+        )
+        return LogResult(log.path, channels, (*log.warnings, *twins, *warnings))
+
+
+def _survey(path: str, passes: Passes, settings: Settings, warnings: list[str]) -> Survey:
+    """The trace lives only here, so that it is gone before the law takes its memory."""
+    channel, trace = passes.channel, passes.trace()
+    warnings += twins_warning(channel.name, trace, lambda run: f"run {run}")
+    with about(path, channel.name):
+        options = settings.channel(channel.name).options
+        return survey(channel.name, channel.kind, channel.names, options, trace)

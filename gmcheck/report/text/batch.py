@@ -1,0 +1,74 @@
+"""Many logs in a screenful: errors, then failures, then advice and warnings, the worst of each."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from gmcheck.phrases import counted
+from gmcheck.report.numbers import probability
+from gmcheck.report.text.page import Page
+from gmcheck.results import LogResult, Outcome
+
+_SHOWN = 10
+_ASIDES = 3
+
+
+def write_batch(page: Page, outcome: Outcome, brief: bool) -> None:
+    """With `brief`, only the logs that did not pass."""
+    errors = [log for log in outcome.logs if log.verdict == "error"]
+    failed = sorted((log for log in outcome.logs if log.verdict == "fail"), key=LogResult.severity)
+    passed = [log for log in outcome.logs if log.verdict == "pass"]
+    for log in errors[:_SHOWN]:
+        message = (log.error or "nothing was tested").split("\nTraceback")[0]
+        page.tagged("error", f"{log.path}: {message.removeprefix(f'{log.path}: ')}")
+    _more(page, errors, _SHOWN, "not tested")
+    for log in failed[:_SHOWN]:
+        _write_failure(page, log)
+    _more(page, failed, _SHOWN, "failed")
+    if brief:
+        return
+    if len(outcome.logs) <= _SHOWN:
+        for log in passed:
+            page.tagged("pass", log.path)
+    advised = [log for log in passed if any(c.diagnosis for c in log.channels)]
+    for log in advised[:_ASIDES]:
+        channel = next(c for c in log.channels if c.diagnosis)
+        page.tagged("advice", f"{log.path}, {channel.name}: {channel.diagnosis[0]}")
+    _more(page, advised, _ASIDES, "passed with advice")
+    _write_warnings(page, outcome.logs)
+    page.blank()
+
+
+def _write_failure(page: Page, log: LogResult) -> None:
+    tests = [(c, t) for c in log.channels for t in c.tests if t.gating and t.verdict == "fail"]
+    channel, test = min(tests, key=lambda pair: pair[1].log_p)
+    others = f" (and {counted(len(tests) - 1, 'other test')})" if len(tests) > 1 else ""
+    page.tagged("fail", log.path, style="bold")
+    page.write(
+        f"{channel.name} {test.check}: p = {probability(test.log10_p)}, level = {test.level:.3g}"
+        f"{others}. {test.summary}",
+        6,
+    )
+
+
+def _write_warnings(page: Page, logs: Sequence[LogResult]) -> None:
+    counts = Counter(warning for log in logs for warning in log.warnings)
+    for warning, count in counts.most_common(_ASIDES):
+        first = next(log.path for log in logs if warning in log.warnings)
+        others = f" and {count - 1:,} more" if count > 1 else ""
+        page.write(
+            f"{first}{others}: {warning.removeprefix(f'{first}: ')}", 0, "Warning: ", "yellow"
+        )
+    _more(page, list(counts), _ASIDES, "warnings")
+    gates = [[t for c in log.channels for t in c.tests if t.gating] for log in logs]
+    weak = sum(bool(tests) and all(t.details.get("weak") for t in tests) for tests in gates)
+    if weak:
+        page.tagged(
+            "advice",
+            f"Little independent evidence in {counted(weak, 'log')}. If they are runs of one "
+            "filter, --pool tests them together with far more power.",
+        )
+
+
+def _more(page: Page, items: Sequence[object], shown: int, what: str) -> None:
+    if len(items) > shown:
+        page.write(f"... and {len(items) - shown:,} more {what}; -v shows all", 6, style="dim")
