@@ -1,37 +1,61 @@
-"""What every format 1 file that gmcheck writes has in common."""
+"""Writing format 1 files, whole or a batch of rows at a time."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import h5py
 import numpy as np
 
+Channels = Mapping[str, Mapping[str, Any]]  # channel name -> its datasets and attributes
+
 FORMAT = 1
+
+_CHUNK_BYTES = 2**15
 
 
 def create_log(path: str | os.PathLike[str]) -> h5py.File:
-    """A new, empty log. It takes no lock, so that others can read it while it grows."""
-    file = h5py.File(path, "x", locking=False)
+    """A new, empty log."""
+    file = h5py.File(path, "x")
     file.attrs["gmcheck_format"] = FORMAT
     return file
 
 
-def describe(group: h5py.Group, names: Any = None, angles: Any = None) -> None:
-    """Set a channel's optional attributes."""
-    if names is not None:
-        group.attrs["names"] = np.array([str(name) for name in names], dtype=h5py.string_dtype())
-    if angles is not None:
-        group.attrs["angles"] = np.array(angles, dtype=np.int64)
-
-
-def write_log(
-    path: str | os.PathLike[str], log: Mapping[str, Mapping[str, Any]], *, compress: bool = False
-) -> None:
-    """Write whole channels, each a mapping of its datasets and attributes, to a new file."""
+def write_log(path: str | os.PathLike[str], log: Channels, *, compress: bool = False) -> None:
+    """Write whole channels to a new file."""
     with create_log(path) as file:
-        for name, channel in log.items():
-            group, datasets = file.create_group(name), dict(channel)
-            describe(group, datasets.pop("names", None), datasets.pop("angles", None))
-            for key, array in datasets.items():
-                group.create_dataset(key, data=array, compression="gzip" if compress else None)
+        for group, key, array in _datasets(file, log):
+            group.create_dataset(key, data=array, compression="gzip" if compress else None)
+
+
+def extend_log(file: h5py.File, log: Channels) -> None:
+    """Add rows to channels, which may be new. Extra components are zero in the other rows."""
+    for group, key, rows in _datasets(file, log):
+        dataset = group.get(key)
+        if dataset is None:
+            _create_growing(group, key, rows)
+            continue
+        if rows.dtype.itemsize > dataset.dtype.itemsize:
+            earlier = dataset[()].astype(rows.dtype)
+            del group[key]
+            dataset = _create_growing(group, key, earlier)
+        start = len(dataset)
+        dataset.resize((start + len(rows), *map(max, dataset.shape[1:], rows.shape[1:])))
+        dataset[(slice(start, None), *map(slice, rows.shape[1:]))] = rows
+
+
+def _create_growing(group: h5py.Group, key: str, rows: Any) -> h5py.Dataset:
+    chunks = (max(_CHUNK_BYTES // rows[0].nbytes, 1), *rows.shape[1:])
+    return group.create_dataset(key, data=rows, chunks=chunks, maxshape=(None,) * rows.ndim)
+
+
+def _datasets(file: h5py.File, log: Channels) -> Iterator[tuple[h5py.Group, str, Any]]:
+    """Make the groups, set their attributes, and yield what remains to be written."""
+    for name, channel in log.items():
+        group = file.require_group(name)
+        for key, value in channel.items():
+            if key not in ("names", "angles"):
+                yield group, key, value
+            elif not np.array_equal(group.attrs.get(key, ()), value):
+                dtype = h5py.string_dtype() if key == "names" else np.int64
+                group.attrs[key] = np.array(np.asarray(value).tolist(), dtype=dtype)

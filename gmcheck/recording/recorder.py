@@ -1,0 +1,161 @@
+"""Appending steps to a log from a running filter."""
+
+import atexit
+import os
+import threading
+from dataclasses import replace
+from datetime import datetime
+from time import monotonic
+from typing import TYPE_CHECKING, Any, Self
+
+from numpy.typing import ArrayLike
+
+from gmcheck.errors import LogError
+from gmcheck.recording.growing import GrowingLog
+from gmcheck.recording.series import Series, is_name
+from gmcheck.recording.step import ABSENT, Step, Target, from_logs, make_step, seconds
+
+if TYPE_CHECKING:
+    from gmcheck.mixture import GaussianMixture
+
+_MAX_PENDING_NUMBERS = 2**21  # a channel; 16 MiB
+_USUAL_TARGETS: dict[str, Target] = {"state": "truth", "measurement": "observed"}
+
+
+class Recorder:
+    """Write a format 1 log, one step at a time.
+
+        with gmcheck.Recorder("log.h5") as rec:
+            for ...:
+                rec.append(weights=w, means=m, covariances=P, truth=x)
+
+    An existing file is an error unless `overwrite` is set. `append` flushes once `flush_interval`
+    seconds have passed since the last flush. The file can be read at any time, also after the
+    process is killed, and holds every step up to the last flush.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], *, overwrite: bool = False, flush_interval: float = 1.0
+    ) -> None:
+        if not flush_interval >= 0:
+            raise LogError(f"flush_interval must be 0 or more seconds; got {flush_interval}")
+        self._path = os.fspath(path)
+        self._interval = flush_interval
+        self._log = GrowingLog(path, overwrite)
+        self._channels: dict[str, Series] = {}
+        self._flushed = monotonic()
+        self._closed = False
+        self._lock = threading.RLock()
+        self._process = os.getpid()
+        atexit.register(self.close)
+
+    def append(
+        self,
+        mixture: "GaussianMixture | Step | None" = None,
+        /,
+        *,
+        weights: ArrayLike | None = None,
+        log_weights: ArrayLike | None = None,
+        means: ArrayLike | None = None,
+        covariances: ArrayLike | None = None,
+        truth: ArrayLike | None = ABSENT,
+        observed: ArrayLike | None = ABSENT,
+        time: float | datetime | None = None,
+        channel: str | None = None,
+        names: ArrayLike | None = None,
+        angles: ArrayLike | None = None,
+    ) -> None:
+        """Copy one step into the log. Its values are not judged, so NaN is recorded as NaN.
+
+        Give a `mixture` (a GaussianMixture, or what an adapter returned), or `weights` (G,),
+        `means` (G, n) and `covariances` (G, n, n), or for a Gaussian just `means` (n,) and
+        `covariances` (n, n). G may change from step to step.
+
+        Give `truth` (n,) with a state estimate, or `observed` (n,) with a predicted measurement;
+        None if this step has none. `channel` defaults to "state" or "measurement" to match.
+        `names` (n strings) and `angles` (the indices or names of dimensions that wrap) need only
+        be given once.
+        """
+        with self._lock:
+            if self._closed or os.getpid() != self._process:
+                raise LogError(f"{self._path}: the recorder is closed, or is another process's")
+            if channel is not None and (not is_name(channel) or "/" in channel or channel == "."):
+                raise LogError(f"{self._path}: channel must be a name without /; got {channel!r}")
+            measured = observed is not ABSENT or getattr(mixture, "target", None) == "observed"
+            name = channel or ("measurement" if measured else "state")
+            series = self._channels.get(name)
+            try:
+                step = _step(mixture, weights, log_weights, means, covariances)
+                step = _with_value(step, truth, observed)
+                step = step if time is None else replace(step, time=seconds(time))
+                series = series or _new_series(name, step)
+                series.add(step, names, angles)
+            except LogError as error:
+                row = series.rows if series else 0
+                raise LogError(f"{self._path}: channel {name!r}, row {row}: {error}") from None
+            self._channels[name] = series
+            due = monotonic() - self._flushed >= self._interval
+            if due or series.pending_numbers > _MAX_PENDING_NUMBERS:
+                self.flush()
+
+    def flush(self) -> None:
+        """Put every step appended so far into the file."""
+        with self._lock:
+            waiting = {name: series for name, series in self._channels.items() if series.pending}
+            if waiting and os.getpid() == self._process:
+                self._log.extend({name: series.channel() for name, series in waiting.items()})
+                for series in waiting.values():
+                    series.clear()
+            self._flushed = monotonic()
+
+    def close(self) -> None:
+        """Flush and finish. Leaving a `with` block or the interpreter does this too."""
+        with self._lock:
+            # A forked child inherits the exit handler, but the log is its parent's.
+            if self._closed or os.getpid() != self._process:
+                return
+            self.flush()
+            self._closed = True
+            self._log.close()
+            atexit.unregister(self.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _step(mixture: Any, weights: Any, log_weights: Any, means: Any, covariances: Any) -> Step:
+    if mixture is None:
+        if means is None or covariances is None:
+            raise LogError("give means and covariances, or a mixture")
+        if weights is not None and log_weights is not None:
+            raise LogError("give weights or log_weights, not both")
+        weights = weights if log_weights is None else from_logs(log_weights)
+        return make_step(weights, means, covariances)
+    if any(part is not None for part in (weights, log_weights, means, covariances)):
+        raise LogError("give a mixture or its arrays, not both")
+    if isinstance(mixture, Step):
+        return mixture
+    if not all(hasattr(mixture, part) for part in ("weights", "means", "covariances")):
+        raise LogError(
+            f"a {type(mixture).__name__} is not one mixture. Give arrays by keyword (means=...), "
+            "or pass a filter or state through from_filterpy or from_stonesoup"
+        )
+    return make_step(mixture.weights, mixture.means, mixture.covariances)
+
+
+def _with_value(step: Step, truth: Any, observed: Any) -> Step:
+    if (truth is not ABSENT) + (observed is not ABSENT) + (step.target is not None) > 1:
+        raise LogError("give truth or observed, and only once: here or to the adapter")
+    if truth is not ABSENT:
+        return step.against("truth", truth)
+    return step if observed is ABSENT else step.against("observed", observed)
+
+
+def _new_series(name: str, step: Step) -> Series:
+    target = step.target or _USUAL_TARGETS.get(name)
+    if target is None:
+        raise LogError("a channel's first step needs truth= or observed=, even if it is None")
+    return Series(target, step.size, timed=step.time is not None)
