@@ -1,0 +1,133 @@
+"""The tree that every kind of file is turned into. Nothing is read until it is asked for."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gmcheck.arrays import EPSILON, Bools
+
+Index = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """How an array was put together from one piece a cell, struct element or group."""
+
+    filled: Bools  # of the array's shape; False where it is padding
+    ragged: tuple[int, ...]  # the axes along which the pieces differ in length
+    listed: bool  # the pieces formed one list, which is axis 0
+    labels: tuple[tuple[float, ...], ...] | None  # the numbers in the groups' names
+
+
+@dataclass(frozen=True)
+class Array:
+    """Real numbers. The shape of a MATLAB array is the one MATLAB shows."""
+
+    path: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[Index], NDArray[Any]]  # () reads everything
+    chunks: tuple[int, ...] | None = None
+    matlab: bool = False  # trailing unit axes may have been dropped
+    mirrored: bool = False  # HDF5 tools show the axes in reverse
+    cells: Cells | None = None
+
+    @property
+    def epsilon(self) -> float:
+        """The relative rounding of the stored numbers."""
+        return max(float(np.finfo(self.dtype).eps), EPSILON) if self.dtype.kind == "f" else EPSILON
+
+
+@dataclass(frozen=True)
+class Group:
+    """Named members: an HDF5 group or table, a struct, a mapping."""
+
+    path: str
+    names: Collection[str]
+    child: Callable[[str], "Node"]
+    attribute: Callable[[str], Any] = lambda name: None
+
+
+@dataclass(frozen=True)
+class Series:
+    """Numbered pieces, which may differ in shape. `item` takes a flat index in C order."""
+
+    path: str
+    shape: tuple[int, ...]
+    item: Callable[[int], "Node"]
+    labels: tuple[tuple[float, ...], ...] | None = None
+
+
+@dataclass(frozen=True)
+class Other:
+    """Anything that is not real numbers."""
+
+    path: str
+    what: str  # completes "<path> is ..."
+    text: tuple[str, ...] | None = None
+    link: bool = False  # not followed, so it could be anything
+
+
+Node = Array | Group | Series | Other
+
+
+def join(path: str, name: object) -> str:
+    """The path of a member."""
+    return f"{path.rstrip('/')}/{name}"
+
+
+def nothing(path: str) -> Array:
+    """An empty cell, or a member that one step lacks."""
+    return loaded(path, np.empty(0))
+
+
+def loaded(path: str, data: NDArray[Any], matlab: bool = False) -> Array:
+    """An array that is in memory already."""
+    return Array(path, data.shape, data.dtype, lambda index: np.asarray(data[index]), matlab=matlab)
+
+
+def decoded(words: Any) -> tuple[str, ...]:
+    """The strings of a string, or an array of them, in any of the usual encodings."""
+    return tuple(
+        (word.decode(errors="replace") if isinstance(word, bytes) else str(word)).strip(" \0")
+        for word in np.ravel(words).tolist()
+    )
+
+
+def not_numbers(path: str, dtype: np.dtype[Any]) -> Other:
+    """Describe an array of an unusable type."""
+    kinds = {"c": "complex, not real", "S": "text", "U": "text"}
+    return Other(path, kinds.get(dtype.kind, f"of type {dtype}, not numbers"))
+
+
+def from_python(path: str, value: Any) -> Node:
+    """Mappings, arrays and lists, ragged or not. The caller's data are never written to."""
+    if isinstance(value, Mapping):
+        members = {str(key): key for key in value if value[key] is not None}
+        return Group(path, members, lambda k: from_python(join(path, k), value[members[k]]))
+    if value is None:
+        return nothing(path)
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiu":
+        value = np.where(value.mask, np.nan, value.data)
+    try:
+        data = np.asarray(value)
+    except (ValueError, TypeError):
+        if not isinstance(value, list | tuple):
+            return Other(path, f"a {type(value).__name__}, not an array")
+        return Series(path, (len(value),), lambda i: from_python(join(path, i), value[i]))
+    if data.dtype.names:
+        return from_python(path, {name: data[name] for name in data.dtype.names})
+    if data.dtype.kind in "fiub":
+        return loaded(path, data)
+    if data.dtype.kind in "SU":
+        return Other(path, "text", decoded(data))
+    if data.dtype.kind != "O":
+        return not_numbers(path, data.dtype)
+    if data.ndim:
+        return Series(path, data.shape, lambda i: from_python(join(path, i), data.flat[i]))
+    if hasattr(data.item(), "__float__"):
+        return loaded(path, np.asarray(float(data.item())))
+    return Other(path, f"a {type(data.item()).__name__}, not an array")
