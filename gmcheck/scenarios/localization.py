@@ -20,6 +20,11 @@ MEASUREMENT_NOISE = np.array(
 )
 COMPONENTS = 10
 
+# Merging costs G cubed, so the 250 components of a step are not all merged at once. A prediction
+# is merged first, to more than 10, which would thin the tails that a measurement can pick out.
+# Then the update's lightest go: they pair it with the noise modes farthest from the measurement.
+_PREDICTED = 15
+_CANDIDATES = 50
 _RUNS_AT_ONCE = 256  # bounds the memory that the merging costs take
 
 
@@ -38,7 +43,7 @@ def localization(
     observed = truth + _draw(MEASUREMENT_NOISE, normals[:, :, 1])
 
     posteriors = np.zeros((3, runs, steps, COMPONENTS))
-    forecasts = np.zeros((3, runs, steps, COMPONENTS * MEASUREMENT_NOISE.shape[1]))
+    forecasts = np.zeros((3, runs, steps, _PREDICTED * MEASUREMENT_NOISE.shape[1]))
     for start in range(0, runs, _RUNS_AT_ONCE):
         some = slice(start, start + _RUNS_AT_ONCE)
         _filter(observed[some], transition, posteriors[:, some], forecasts[:, some])
@@ -60,11 +65,10 @@ def _filter(observed: Floats, transition: float, posteriors: Floats, forecasts: 
     for step, measurement in enumerate(observed.T):
         if step:
             moved = belief * np.array([1, transition, transition**2])[:, None, None]
-            # Reducing here too keeps each reduction to 50 components, and it costs G cubed.
-            belief = reduce_mixtures(_add(moved, PROCESS_NOISE), COMPONENTS)
+            belief = reduce_mixtures(_add(moved, PROCESS_NOISE), _PREDICTED)
         forecast = _add(belief, MEASUREMENT_NOISE)
         forecasts[:, :, step, : forecast.shape[-1]] = forecast
-        belief = reduce_mixtures(_update(belief, forecast, measurement), COMPONENTS)
+        belief = reduce_mixtures(_heaviest(_update(belief, forecast, measurement)), COMPONENTS)
         posteriors[:, :, step] = belief
 
 
@@ -83,6 +87,12 @@ def _update(belief: Floats, forecast: Floats, measurement: Floats) -> Floats:
     gain = variances / spread
     weights = posterior_weights(weights, -(innovation**2 / spread + np.log(spread)) / 2)
     return np.array([weights, means + gain * innovation, (1 - gain) * variances])
+
+
+def _heaviest(mixtures: Floats) -> Floats:
+    kept = np.take_along_axis(mixtures, mixtures[:1].argsort()[..., -_CANDIDATES:], axis=-1)
+    kept[0] /= kept[0].sum(axis=-1, keepdims=True)
+    return kept
 
 
 def _datasets(mixtures: Floats) -> dict[str, Floats]:
