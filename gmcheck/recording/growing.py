@@ -7,6 +7,7 @@ by an atomic rename.
 """
 
 import os
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -45,7 +46,10 @@ class GrowingLog:
                 extend_log(file, rows)
             self._publish()
         except (OSError, RuntimeError) as error:  # h5py raises either on a full disk
-            raise LogError(f"cannot write {self._path}: {error}") from error
+            found = re.search(r"errno = (\d+)", str(error))
+            cause = os.strerror(int(found[1])) if found else error
+            message = f"cannot write {self._path}: {cause}. It holds the steps of earlier flushes"
+            raise LogError(message) from error
         self._behind = rows
 
     def close(self) -> None:
@@ -57,7 +61,7 @@ class GrowingLog:
         behind, self._behind = self._behind, None
         if behind is not None:
             try:
-                file = h5py.File(self._spare, "r+")
+                file = _open(self._spare)
             except OSError:
                 pass  # someone opened it while it was shown, and is still reading
             else:
@@ -65,7 +69,7 @@ class GrowingLog:
                 return file
         self._spare.unlink(missing_ok=True)
         shutil.copyfile(self._shown, self._spare)
-        return h5py.File(self._spare, "r+")
+        return _open(self._spare)
 
     def _publish(self) -> None:
         with replacing(self._path) as temporary:
@@ -74,3 +78,8 @@ class GrowingLog:
             except OSError:  # FAT and some network shares have no hard links
                 shutil.copyfile(self._spare, temporary)
         self._shown, self._spare = self._spare, self._shown
+
+
+def _open(path: Path) -> h5py.File:
+    # With a chunk cache, a full disk shows only as a dataset is freed, where h5py cannot raise.
+    return h5py.File(path, "r+", rdcc_nbytes=0)

@@ -114,10 +114,13 @@ class Recorder:
             # A forked child inherits the exit handler, but the log is its parent's.
             if self._closed or os.getpid() != self._process:
                 return
-            self.flush()
-            self._closed = True
-            self._log.close()
-            atexit.unregister(self.close)
+            try:
+                self.flush()
+            finally:
+                self._closed = True
+                self._channels.clear()
+                self._log.close()
+                atexit.unregister(self.close)
 
     def __enter__(self) -> Self:
         return self

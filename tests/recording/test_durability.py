@@ -93,6 +93,24 @@ def test_a_failed_flush_loses_and_repeats_nothing(path, monkeypatch):
     assert truths(path) == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
+def test_running_out_of_space_is_an_error_and_leaves_a_whole_log(path):
+    code = (
+        "import resource, sys, gmcheck\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))\n"
+        "with gmcheck.Recorder(sys.argv[1], flush_interval=0) as rec:\n"
+        "    for row in range(1000):\n"
+        "        ones = [1] * 500\n"
+        "        rec.append(weights=ones, means=ones, covariances=ones, truth=row)\n"
+    )
+    result = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True)
+    assert result.returncode == 1
+    assert "File too large. It holds the steps" in result.stderr.splitlines()[-1]
+    (rows,) = {len(dataset) for dataset in read(path).values()}
+    assert truths(path) == list(range(rows))
+    assert list(path.parent.iterdir()) == [path]
+
+
 def test_without_hard_links(path, monkeypatch):
     def refuse(*_):
         raise PermissionError
