@@ -76,6 +76,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, path: str) -> ConfigEr
     line = mark.line if mark else 0
     if mark and text[mark.index : mark.index + 1] == "\t":
         cause = "YAML does not allow a tab here; use spaces"
+    elif space := re.search(r"(?m)^[^#\n]*\xa0", text):
+        line = text.count("\n", 0, space.end())
+        cause = "this line holds a no-break space, as text pasted from a page can; retype it"
     elif "alias" in f"{error.context} {error.problem}":
         cause = 'YAML reads a leading * as an alias; put a pattern in quotes, as in "*.h5"'
     else:
