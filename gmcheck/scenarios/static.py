@@ -10,9 +10,9 @@ from gmcheck.scenarios.sampling import choose
 
 
 def scalar(rng: np.random.Generator, runs: int) -> Datasets:
-    """One skewed scalar mixture with several modes."""
+    """One scalar mixture whose mean lies between its modes, where a Gaussian would peak."""
     weights = [[0.15, 0.35, 0.25, 0.15, 0.10]]
-    means = np.reshape([-6.0, -2.0, 1.0, 4.0, 9.0], (1, 5, 1))
+    means = np.reshape([-6.0, -3.5, 2.5, 4.5, 9.0], (1, 5, 1))
     variances = np.reshape([0.5, 0.4, 0.3, 0.6, 0.8], (1, 5, 1, 1))
     return _draws(rng, runs, ["x"], weights, means, variances)
 
