@@ -1,12 +1,12 @@
 """Every way to name the axes of a channel's arrays so that their lengths agree."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import permutations
+from itertools import combinations, permutations
 
 from gmcheck.logs.forms import SQUARE_FORMS, dimension
 from gmcheck.logs.members import Dataset
+from gmcheck.logs.nodes import Array
 
 Axes = tuple[str, ...]  # a name for each axis of an array; "" for a unit axis that means nothing
 Sizes = dict[str, int]
@@ -66,7 +66,16 @@ class Puzzle:
             else self._given(role, reordered)
             for role, d in self.datasets.items()
         }
-        return list({tuple(r.axes.values()): r for r in self._agreeing(options)}.values())
+        return list({self._essence(r): r for r in self._agreeing(options)}.values())
+
+    def long_axes(self, reading: Reading, role: str) -> Axes:
+        """The names of an array's axes that are longer than 1."""
+        shape = self.datasets[role].array.shape
+        return tuple(a for a, length in zip(reading.axes[role], shape, strict=False) if length != 1)
+
+    def _essence(self, reading: Reading) -> tuple[Axes, ...]:
+        """Readings that differ only in what they call unit axes are the same."""
+        return tuple(self.long_axes(reading, role) for role in self.datasets)
 
     def _agreeing(self, options: Mapping[str, Iterable[tuple[Axes, Sizes]]]) -> Iterator[Reading]:
         known = {} if "weights" in options or self.unweighted else {"component": 1}
@@ -137,10 +146,8 @@ class Puzzle:
         elif array.mirrored and reordered:
             orders.append(given[::-1])
         for order in dict.fromkeys(orders):
-            for axes in _placed(order, array.shape, array.matlab or array.cells is not None):
-                if found := list(self._sized(role, axes, ())):
-                    yield from found
-                    break
+            for axes in _placed(order, array, lenient=reordered or array.cells is not None):
+                yield from self._sized(role, axes, ())
 
     def _sized(self, role: str, axes: Axes, single: Iterable[str]) -> Iterator[tuple[Axes, Sizes]]:
         """The lengths that `axes` imply, if any. An axis in `single` that the array lacks has
@@ -180,14 +187,20 @@ class Puzzle:
         return replace(self, datasets=self.datasets | {"covariances": new})
 
 
-def _placed(names: Axes, shape: tuple[int, ...], trimmed: bool) -> Iterator[Axes]:
-    """Lay names over a shape that may have spare unit axes or, if `trimmed`, lack its last ones."""
-    spare = len(shape) - len(names)
-    if spare <= 0:
-        if spare == 0 or trimmed or math.prod(shape) == 1:
-            yield names
-        return
-    units = [i for i, length in enumerate(shape) if length == 1][-spare:]
-    if len(units) == spare:
-        rest = iter(names)
-        yield tuple("" if i in units else next(rest) for i in range(len(shape)))
+def _placed(names: Axes, array: Array, lenient: bool) -> Iterator[Axes]:
+    """Lay names over an array that may have spare unit axes, or lack some.
+
+    The names of those it lacks go last. MATLAB drops only trailing ones; `lenient` allows any.
+    """
+    spare = len(array.shape) - len(names)
+    if spare > 0:
+        units = [i for i, length in enumerate(array.shape) if length == 1][-spare:]
+        if len(units) == spare:
+            rest = iter(names)
+            yield tuple("" if i in units else next(rest) for i in range(len(array.shape)))
+    elif lenient:
+        for lacking in combinations(range(len(names)), -spare):
+            kept = [name for i, name in enumerate(names) if i not in lacking]
+            yield (*kept, *(names[i] for i in lacking))
+    elif spare == 0 or array.matlab:
+        yield names

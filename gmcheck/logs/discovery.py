@@ -161,7 +161,7 @@ def _select(
         found = {name: found[name] for name in settings.selected}
     if not found:
         members = [join("/", name) for name in list(root.names)[:8]]
-        holds = ", ".join(members) + (", ..." if len(root.names) > 8 else "") or "nothing"
+        holds = ", ".join(members) + " and more" * (len(root.names) > 8) or "nothing"
         raise LogError(
             "no channel found: no top-level group holds `means`. The file holds "
             f"{holds}. For a layout of your own, {SEE_INSPECT}."

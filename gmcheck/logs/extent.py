@@ -22,26 +22,24 @@ def written_ends(
         & ("time" in slabs.views["covariances"].axes)
     ).all():
         return ends
+    doubts = np.zeros(last.runs, bool)
     for span in reversed(spans):
         slab = last if span == spans[-1] else slabs.read(runs, span)
-        zero, doubtful = _zero_rows(slabs, slab)
-        tail = np.logical_and.accumulate(zero.reshape(slab.runs, -1)[:, ::-1], axis=1)[:, ::-1]
+        zero, doubtful = (mask.reshape(slab.runs, -1) for mask in _zero_rows(slabs, slab))
+        tail = np.logical_and.accumulate(zero[:, ::-1], axis=1)[:, ::-1]
         ends = span[1] - tail.sum(axis=1)
-        here = findings.at(slab.run, slab.row)
-        if (wrong := tail.ravel() & doubtful).any():
-            step = int(wrong.argmax())
-            end = ends[slab.run[step] - runs[0]]
-            raise here.fault(
-                "means",
-                step,
-                None,
-                "from here to the end the means and covariances are all zero, but the truth is "
-                "not. If the filter never wrote these rows, leave them out with "
-                f"`stop: {max(end - 1, 0)}` in the config",
-            )
-        here.note("left out all-zero rows at the end, as preallocated", tail.ravel())
+        doubts |= (tail & doubtful).any(axis=1)
+        note = "left out all-zero rows at the end, as preallocated"
+        findings.at(slab.run, slab.row).note(note, tail.ravel())
         if not tail.all():
             break
+    findings.at(np.arange(*runs), ends).refuse(
+        "means",
+        doubts,
+        "from here to the end the means and covariances are all zero, but the truth is not. If the "
+        "filter never wrote these rows, leave them out with "
+        f"`stop: {max(ends[doubts.argmax()] - 1, 0)}` in the config",
+    )
     return ends
 
 

@@ -47,7 +47,6 @@ class Members:
     name: str
     kind: Kind
     datasets: dict[str, Dataset]
-    standard: bool  # a format 1 group, where format 1 shapes mean what they say
     names: tuple[Any, ...] | None = None
     angles: tuple[Any, ...] | None = None
 
@@ -124,16 +123,26 @@ def gather(name: str, root: Group, base: Node | None, layout: Layout) -> Members
     datasets = {role: dataset for role, dataset in found.items() if dataset}
     return Members(
         name,
-        kind="state" if (values or means).key in ("truth", "errors") else "measurement",
-        datasets=datasets,
-        standard=all(map(_as_in_format_1, [means, values or means])),
+        kind_of(datasets),
+        datasets,
         names=layout.names or _listed(base, "names"),
         angles=_listed(base, "angles"),
     )
 
 
-def _as_in_format_1(dataset: Dataset) -> bool:
-    return dataset.array.path.endswith(f"/{dataset.key}") and not dataset.array.matlab
+def kind_of(datasets: dict[str, Dataset]) -> Kind:
+    """Whether the estimates are of a state or of a measurement."""
+    key = datasets.get("values", datasets["means"]).key
+    return "state" if key in ("truth", "errors") else "measurement"
+
+
+def is_standard(datasets: dict[str, Dataset]) -> bool:
+    """Whether the means and values have format 1's names, so its shapes mean what they say."""
+    return all(
+        dataset.array.path.endswith(f"/{dataset.key}") and not dataset.array.matlab
+        for role, dataset in datasets.items()
+        if role in ("means", "values")
+    )
 
 
 def _incomplete(name: str, base: Node | None, key: str) -> LogError:

@@ -84,7 +84,7 @@ def _fits(puzzle: Puzzle) -> bool:
 
 
 def _no_weights(members: Members, puzzle: Puzzle) -> str | None:
-    readings = replace(puzzle, unweighted=True).readings()
+    readings = [r for r in replace(puzzle, unweighted=True).readings() if r.size("component") > 1]
     if "weights" in members.datasets or not readings:
         return None
     means = members.datasets["means"]

@@ -49,6 +49,8 @@ def likely_keys(name: str, folder: str = "") -> tuple[str, ...]:
 
 def likely_form(name: str) -> str | None:
     """The form of covariances that a name suggests."""
+    if re.search(r"Sigma|sig(ma)?_?(2|sq)", name):  # a covariance, by convention
+        return None
     return next((form for form, hint in _FORMS.items() if re.search(hint, words(name))), None)
 
 

@@ -5,10 +5,11 @@ from itertools import product
 
 import numpy as np
 
+from gmcheck.arrays import Floats
 from gmcheck.errors import LogError
-from gmcheck.logs.axes import CANONICAL, Puzzle, Reading
-from gmcheck.logs.limits import MOST_DIMS
-from gmcheck.logs.members import Dataset, Members, flow
+from gmcheck.logs.axes import CANONICAL, Axes, Puzzle, Reading
+from gmcheck.logs.covariances import asymmetry
+from gmcheck.logs.members import Dataset, Members, flow, is_standard
 from gmcheck.logs.misfit import explain
 
 # Only a form that stores vectors leaves steps and dimensions interchangeable. A reading with
@@ -17,25 +18,21 @@ _LOPSIDED = 3
 _SAMPLE_NUMBERS = 2**20
 
 
-class AmbiguousError(LogError):
-    """The shapes fit several readings."""
-
-
 def choose(members: Members, truth_width: int | None, notes: list[str]) -> Reading:
     """The reading of a channel. `notes` gets whatever was not as format 1 or the config has it."""
     puzzle = Puzzle(members.datasets, truth_width)
-    reading = puzzle.format_1() if members.standard else None
+    reading = puzzle.format_1() if is_standard(members.datasets) else None
     if reading is None:
         readings = candidates(puzzle)
         if not readings:
             raise LogError(explain(members, puzzle))
         if len(readings) > 1:
-            raise AmbiguousError(_ambiguity(members, readings))
+            raise LogError(_ambiguity(members, readings))
         reading = readings[0]
     if unusual := [
         f"{dataset.array.path} as {flow(reading.named(role))}"
         for role, dataset in members.datasets.items()
-        if _worth_saying(role, dataset, reading)
+        if _worth_saying(role, dataset, puzzle.long_axes(reading, role))
     ]:
         notes.append(f"read {', '.join(unusual)}")
     constant = "time" not in reading.axes["covariances"] and reading.size("time") > 1
@@ -45,7 +42,7 @@ def choose(members: Members, truth_width: int | None, notes: list[str]) -> Readi
 
 
 def candidates(puzzle: Puzzle) -> list[Reading]:
-    """The readings that neither the shapes nor the symmetry of the covariances rule out."""
+    """The readings that neither the shapes nor a sample of the numbers rule out."""
     readings = puzzle.readings() or puzzle.readings(reordered=True)
     if not readings:
         return [reading] if (reading := puzzle.format_1()) else []
@@ -54,6 +51,9 @@ def candidates(puzzle: Puzzle) -> list[Reading]:
         lambda r: r.size("time") > 1,
         lambda r: r.size("dim") < _LOPSIDED * r.size("time"),
         lambda r: _symmetric(covariances, r.axes["covariances"]),
+        lambda r: (
+            "weights" in r.axes and _normalised(puzzle.datasets["weights"], r.axes["weights"])
+        ),
     ):
         if len(readings) > 1:
             readings = list(filter(plausible, readings)) or readings
@@ -67,30 +67,43 @@ def candidates(puzzle: Puzzle) -> list[Reading]:
     return readings
 
 
-def _symmetric(dataset: Dataset, axes: tuple[str, ...]) -> bool:
-    dims = [i for i, axis in enumerate(axes) if axis == "dim"]
-    if dataset.source.form not in ("matrix", "information") or len(dims) != 2:
+def _sample(dataset: Dataset, axes: Axes, whole: str) -> Floats:
+    """The first corner of an array, with all of the axes named `whole`, which go last."""
+    shape = dataset.array.shape
+    kept = [i for i, axis in enumerate(axes[: len(shape)]) if axis == whole]
+    numbers = math.prod(shape[i] for i in kept)
+    if numbers > _SAMPLE_NUMBERS:
+        return np.full([1] * len(kept), np.nan)
+    others = math.ceil((_SAMPLE_NUMBERS / numbers) ** (1 / max(len(shape) - len(kept), 1)))
+    index = tuple(slice(None if i in kept else others) for i in range(len(shape)))
+    return np.moveaxis(np.asarray(dataset.array.read(index), float), kept, range(-len(kept), 0))
+
+
+def _symmetric(dataset: Dataset, axes: Axes) -> bool:
+    square = axes[: len(dataset.array.shape)].count("dim") == 2
+    if dataset.source.form not in ("matrix", "information") or not square:
         return True
-    n = dataset.array.shape[dims[0]]
-    if n > MOST_DIMS:
-        return False
-    others = math.ceil((_SAMPLE_NUMBERS / n**2) ** (1 / max(len(axes) - 2, 1)))
-    index = tuple(slice(None if axis == "dim" else others) for axis in axes)
-    sample = np.asarray(dataset.array.read(index[: len(dataset.array.shape)]), float)
+    matrices = _sample(dataset, axes, "dim")
     with np.errstate(all="ignore"):
-        root = np.sqrt(np.abs(np.diagonal(sample, 0, *dims)))
-        matrices = np.moveaxis(sample, dims, (-2, -1))
-        skew = np.abs(matrices - matrices.swapaxes(-1, -2))
-        # Padding may hold anything, so most matrices decide, and not the worst.
-        skewed = (skew > 0.02 * root[..., None] * root[..., None, :]).any(axis=(-1, -2))
+        skewed = asymmetry(matrices, matrices.swapaxes(-1, -2)) > 0.02
+    # Padding may hold anything, so most matrices decide, and not the worst.
     return bool(skewed.mean() < 0.5)
 
 
-def _worth_saying(role: str, dataset: Dataset, reading: Reading) -> bool:
-    named, given = reading.named(role), dataset.source.axes
-    if given is not None:
-        return named != given and named != ("time", *given)
-    return list(named) != sorted(named, key=CANONICAL[role].index)
+def _normalised(dataset: Dataset, axes: Axes) -> bool:
+    if "component" not in axes[: len(dataset.array.shape)]:
+        return False
+    weights = _sample(dataset, axes, "component")
+    with np.errstate(all="ignore"):
+        sums = np.nansum(weights if dataset.key == "weights" else np.exp(weights), axis=-1)
+    sums = sums[sums != 0]
+    return bool(sums.size and (np.abs(sums - 1) < 1e-3).all())
+
+
+def _worth_saying(role: str, dataset: Dataset, axes: Axes) -> bool:
+    """Whether axes are out of the order that the config gives, or else format 1."""
+    order = dataset.source.axes or CANONICAL[role]
+    return (named := [a for a in axes if a in order]) != sorted(named, key=order.index)
 
 
 def options(members: Members, readings: list[Reading]) -> dict[str, list[str]]:

@@ -1,0 +1,25 @@
+"""``gmcheck inspect``."""
+
+import click
+
+from gmcheck.report.escape import printable
+
+
+@click.command(name="inspect", short_help="Show what a log holds and how it would be read.")
+@click.argument("log")
+@click.option("-c", "--config", metavar="FILE", help="Config file. [default: nearest gmcheck.yaml]")
+def command(log: str, config: str | None) -> None:
+    """Show the datasets in LOG, the channels they form, and anything `run` would refuse.
+
+    No statistics are computed. The exit status is 0 if the file could be opened.
+
+    \b
+    Examples:
+      gmcheck inspect log.h5
+      gmcheck inspect results.mat -c mapping.yaml
+    """
+    from gmcheck.config.load import load_settings
+    from gmcheck.logs.description import describe
+
+    for line in describe(log, load_settings(config, {})):
+        click.echo(printable(line))

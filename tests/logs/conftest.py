@@ -1,0 +1,16 @@
+import pytest
+
+from gmcheck.logs import slabs
+
+pytest.register_assert_rewrite("tests.logs.build")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "log.h5"
+
+
+@pytest.fixture(params=[3, 1000], ids=["small blocks", "one block"])
+def any_block_size(request, monkeypatch):
+    """What is read must not depend on where the blocks are cut."""
+    monkeypatch.setattr(slabs, "_MOST_BLOCK_STEPS", request.param)
