@@ -5,8 +5,9 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gmcheck.batch import plan_run, run_plan
+from gmcheck.batch import plan_in_memory, plan_run, run_plan
 from gmcheck.batch.discovery import examine, is_directory
+from gmcheck.batch.plan import Plan
 from gmcheck.config.load import load_settings
 from gmcheck.config.settings import Settings
 from gmcheck.errors import GmcheckError, LogError
@@ -15,7 +16,7 @@ from gmcheck.report.json import render
 from gmcheck.report.text import plain_text
 from gmcheck.results import Outcome, Verdict
 
-_Path = str | bytes | os.PathLike
+_PATH = (str, bytes, os.PathLike)
 
 
 class Report:
@@ -52,21 +53,21 @@ class Report:
 def check(log: Any, *, config: str | os.PathLike[str] | None = None, **keys: Any) -> Report:
     """Do what ``gmcheck run`` does, in this process, and print nothing.
 
-    `log` is a file, a directory, a list of those, or a log in memory:
-    ``{channel: {dataset: array}}``. `keys` are config keys, and override the file `config` or,
-    without one, the nearest ``gmcheck.yaml``.
+    `log` is a file, a directory, a log in memory (``{channel: {dataset: array}}``), or a list of
+    paths or of logs in memory. `keys` are config keys, and override the file `config` or, without
+    one, the nearest ``gmcheck.yaml``.
 
     Raises GmcheckError for a bad setting, if no log is found, or if the one log given cannot be
     tested. Such a log in a directory or a list makes the verdict ``"error"``.
     """
     settings = load_settings(config, keys)
-    if isinstance(log, Mapping) or not isinstance(log, _Path | Iterable):
+    if isinstance(log, Mapping) or not isinstance(log, (*_PATH, Iterable)):
         return _check_one(log, settings)
-    if isinstance(log, _Path) and not is_directory(path := os.fsdecode(log)):
+    if isinstance(log, _PATH) and not is_directory(path := os.fsdecode(log)):
         if problem := examine(path).problem:
             raise LogError(problem)
         return _check_one(path, settings)
-    outcome = run_plan(plan_run(_paths([log] if isinstance(log, _Path) else log), settings))
+    outcome = run_plan(_plan([log] if isinstance(log, _PATH) else list(log), settings))
     if not outcome.complete:
         raise KeyboardInterrupt
     if outcome.error is not None:
@@ -92,13 +93,13 @@ def _check_one(source: Any, settings: Settings) -> Report:
     return Report(Outcome("run", settings, (result,)))
 
 
-def _paths(items: Iterable[Any]) -> list[str]:
-    paths = []
-    for item in items:
-        if not isinstance(item, _Path):
-            raise GmcheckError(
-                f"a list of logs must hold paths; got a {type(item).__name__}. Give a log in "
-                "memory as {channel: {dataset: array}}, with several runs on a leading axis."
-            )
-        paths.append(os.fsdecode(item))
-    return paths
+def _plan(logs: list[Any], settings: Settings) -> Plan:
+    if all(isinstance(log, _PATH) for log in logs):
+        return plan_run([os.fsdecode(log) for log in logs], settings)
+    if all(isinstance(log, Mapping) for log in logs):
+        return plan_in_memory(logs, settings)
+    kinds = ", ".join(sorted({type(log).__name__ for log in logs}))
+    raise GmcheckError(
+        "a list of logs must hold either paths, or logs in memory like "
+        f"{{channel: {{dataset: array}}}}; got {kinds}."
+    )

@@ -21,12 +21,14 @@ def choose_executor(jobs: Sequence[Job], count: int | None, scheduler: str | Non
         if count is not None:
             raise GmcheckError("--jobs and --scheduler both say where to work; give only one.")
         return _cluster(scheduler)
-    if len(jobs) <= 1:
+    fork = can_fork()
+    count = count or worthwhile_workers(jobs, usable_cores(), fork)
+    # Where it is cheap, even one worker has its use: a crash in HDF5 then costs only one log.
+    if len(jobs) == 1 or (count == 1 and not fork):
         return in_process
     from gmcheck.batch.processes import on_processes
 
-    # Even a single worker has its use: a crash inside HDF5 then costs one log, not the batch.
-    return partial(on_processes, count or worthwhile_workers(jobs, usable_cores(), can_fork()))
+    return partial(on_processes, count)
 
 
 def worthwhile_workers(jobs: Sequence[Job], cores: int, fork: bool) -> int:

@@ -7,15 +7,18 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Event, KilledWorker
-
 from gmcheck.batch.executor import Finished, Lost, Progress, Task
 from gmcheck.batch.plan import Job
+from gmcheck.batch.renaming import renamed
 from gmcheck.errors import GmcheckError
 from gmcheck.version import __version__
+
+# Optional and largely untyped, so the type checker is not shown it.
+distributed: Any = import_module("distributed")
 
 CONNECT_SECONDS = 4.0
 WORKERLESS_SECONDS = 30.0
@@ -54,7 +57,9 @@ def _connect(address: str) -> Any:
     if not address.strip():
         raise GmcheckError("--scheduler needs an address, such as tcp://host:8786.")
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="gmcheck")
+        return distributed.Client(
+            address, timeout=CONNECT_SECONDS, set_as_default=False, name="gmcheck"
+        )
     except Exception as error:  # each transport has its own ways to fail
         raise GmcheckError(
             f"cannot reach a Dask scheduler at {address}: {str(error).rstrip('.')}. Check that "
@@ -96,13 +101,13 @@ def _run(
         for future in [future for future in pending if future.done()]:
             try:
                 results = pickle.loads(future.result(timeout=WORKERLESS_SECONDS))
-            except KilledWorker:
+            except distributed.KilledWorker:
                 results = None
             except TimeoutError:
                 break  # the result went with its worker
             chunk = pending.pop(future)
             future.release()
-            Event(future.key, client).clear()
+            distributed.Event(future.key, client).clear()
             staffed = time.monotonic()
             yield chunk, results and list(map(_as_given, chunk, results))
         if time.monotonic() - staffed > 1 and _threads(client):
@@ -132,7 +137,7 @@ def _attempt(name: str, version: str, task: Task, jobs: list[Job]) -> list[Any] 
     """
     if version != __version__:
         raise ImportError(f"it has version {__version__}")
-    begun: Any = Event(name)
+    begun = distributed.Event(name)
     if begun.is_set():
         return None
     begun.set()
@@ -153,15 +158,4 @@ def _absolute(job: Job) -> Job:
 
 
 def _as_given(job: Job, result: Any) -> Any:
-    """The result, with the paths that the user gave in place of those the worker used."""
-
-    def respell(text: str) -> str:
-        for used, given in zip(_absolute(job).files, job.files, strict=True):
-            text = text.replace(used, given)
-        return text
-
-    changes: dict[str, Any] = {}
-    for name in ("path", "base", "error", "warnings"):
-        if value := getattr(result, name, None):
-            changes[name] = respell(value) if isinstance(value, str) else (*map(respell, value),)
-    return dataclasses.replace(result, **changes) if changes else result
+    return renamed(result, dict(zip(_absolute(job).files, job.files, strict=True)))

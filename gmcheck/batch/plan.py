@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from gmcheck.batch.discovery import Found, examine, find_logs, is_directory, nothing_found, search
 from gmcheck.config.settings import Settings
@@ -18,6 +18,7 @@ class Job:
     base: str | None = None
     problem: str | None = None
     size: int = 0  # bytes
+    log: Any = field(default=None, compare=False)  # a log in memory, which `path` only labels
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -41,6 +42,13 @@ def plan_run(paths: Sequence[str], settings: Settings) -> Plan:
     if all(log.problem == nothing_found(log.path, settings) for log in found):
         raise LogError(nothing_found(", ".join(log.path for log in found), settings))
     return Plan("run", settings, tuple(Job(log.path, None, log.problem, log.size) for log in found))
+
+
+def plan_in_memory(logs: Sequence[Any], settings: Settings) -> Plan:
+    """A job for each log, labelled by its index so that the labels sort in order."""
+    digits = len(str(len(logs) - 1))
+    jobs = (Job(f"<log {index:0{digits}}>", log=log) for index, log in enumerate(logs))
+    return Plan("run", settings, tuple(jobs))
 
 
 def plan_compare(paths: Sequence[str], settings: Settings) -> Plan:

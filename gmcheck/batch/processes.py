@@ -105,6 +105,7 @@ def _serve(task: Task, pipe: Connection, inherited: list[Connection]) -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
     # Collecting the inherited objects would copy every page they lie on.
     gc.freeze()
+    reported = 0.0
 
     def report(fraction: float) -> None:
         nonlocal reported

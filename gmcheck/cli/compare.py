@@ -10,7 +10,9 @@ from gmcheck.cli.flags import shared_flags
 @click.command("compare", short_help="Is NEW a worse estimator than BASE?")
 @click.argument("base")
 @click.argument("new")
-@shared_flags(without=("checks", "tail", "tolerance", "pool", "decorrelation", "acf_threshold"))
+@shared_flags(
+    without=("checks", "tail", "tolerance", "pool", "spacing", "decorrelation", "acf_threshold")
+)
 def command(base: str, new: str, **flags: Any) -> None:
     """Test whether NEW is a worse estimator than BASE, by their log scores.
 

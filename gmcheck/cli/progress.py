@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from gmcheck.report.numbers import counted
+from gmcheck.phrases import counted
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -1,11 +1,11 @@
 """Markdown for a pull request or a job summary: the worst first, and never too long to post."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from gmcheck.phrases import counted, figure
 from gmcheck.report.escape import markdown
-from gmcheck.report.numbers import counted, probability
+from gmcheck.report.numbers import probability
 from gmcheck.results import ChannelResult, CheckResult, LogResult, Outcome
 from gmcheck.version import __version__
 
@@ -62,9 +62,7 @@ def _overview(outcome: Outcome) -> Iterable[str]:
         yield f"**{label}:** {_message(outcome.error or 'interrupted.')}"
     if not outcome.logs:
         return
-    verdicts: Counter[str] = Counter()
-    for log in outcome.logs:
-        verdicts[log.verdict] += len(log.members) or 1
+    verdicts = outcome.tally()
     words = {"fail": "failed", "error": "not tested", "pass": "passed"}
     tally = ", ".join(f"{verdicts[v]:,} {word}" for v, word in words.items() if verdicts[v])
     total = counted(verdicts.total(), "log" if outcome.command == "run" else "pair")
@@ -133,7 +131,7 @@ def _row(cells: Iterable[str]) -> str:
 
 
 def _number(value: Any) -> str:
-    return "" if value is None else f"{value:.4g}"
+    return "" if value is None else figure(value)
 
 
 def _text(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Numbers as every report prints them."""
+"""Probabilities as every report prints them."""
 
 import math
 
@@ -18,8 +18,3 @@ def probability(log10_p: float) -> str:
     if log10_p > -_EXPONENT_IS_READABLE:
         return f"1e{round(log10_p)}"
     return f"10^({log10_p:.2g})"
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun: 1 log, 1,000 logs."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,1 @@
+from tests.batch.conftest import scratch  # noqa: F401

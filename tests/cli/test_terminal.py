@@ -1,0 +1,94 @@
+"""The command among real pipes, encodings and signals."""
+
+import io
+import os
+import signal
+import sys
+import time
+
+import pytest
+
+from gmcheck.cli import progress
+from gmcheck.cli.interrupts import interruptible
+from tests.batch.commands import finish, start
+from tests.batch.logs import write_log
+
+HELP = """
+import sys
+from gmcheck.cli import main
+for command in ([], *([name] for name in main.list_commands(None))):
+    main([*command, "--help"], standalone_mode=False)
+sys.exit(", ".join({"numpy", "h5py", "scipy"} & set(sys.modules)) or 0)
+"""
+
+
+def test_help_has_examples_and_loads_no_numerics():
+    status, output, errors = finish(start(program=("-c", HELP)))
+    assert (status, errors) == (0, b"")
+    assert output.count(b"Example") == output.count(b"Usage:") == 6
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [(["good.h5"], 0), (["bad.h5", "--format", "json"], 1), (["bad.h5", "absent.h5"], 2)],
+)
+def test_a_closed_pipe_leaves_the_exit_status_alone(arguments, status):
+    write_log("good.h5")
+    write_log("bad.h5", scale=3)
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as pipe:
+        assert finish(start("run", *arguments, stdout=pipe)) == (status, None, b"")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a file name that is not UTF-8")
+def test_an_ascii_terminal_and_a_hostile_name():
+    name = write_log("größe\udcff[red]\x1b[2J.h5", scale=3, channel="位置")
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    status, output, errors = finish(start("run", name, env=environment))
+    assert (status, errors) == (1, b"")
+    assert output.isascii()
+    assert rb"[red]\x1b[2J.h5" in output
+
+
+@pytest.mark.parametrize(
+    ("terminal", "wanted", "delay", "shown"),
+    [
+        (True, True, 0, True),
+        (False, True, 0, False),
+        (True, False, 0, False),
+        (True, True, 60, False),
+    ],
+)
+def test_the_progress_bar_needs_a_terminal_and_a_wait(monkeypatch, terminal, wanted, delay, shown):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "DELAY_SECONDS", delay)
+    monkeypatch.setenv("TERM", "xterm")
+    with progress.progress_bar(1, wanted) as update:
+        update(0.25)
+    assert "25%" in stream.getvalue() if shown else not stream.getvalue()
+
+
+def test_an_interrupt_inside_a_finalizer_is_not_lost():
+    class Unlucky:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    def work():
+        Unlucky()
+        for _ in range(500):
+            time.sleep(0.01)
+
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        work()
+
+
+def test_the_echo_of_an_interrupt_is_ignored():
+    before = signal.getsignal(signal.SIGTERM)
+    with interruptible():
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        signal.raise_signal(signal.SIGTERM)
+    assert signal.getsignal(signal.SIGTERM) == before
