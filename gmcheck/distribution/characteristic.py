@@ -51,7 +51,8 @@ class Characteristic:
         self._marked = math.exp(tilted.log_marked + self._lift)
         self._has_marks = tilted.transform.low > -math.inf
         self._work = WORK + 10 * size
-        self._fair = max(WORK // size, 400 if complete else 64)
+        patient = complete and len(t) <= max(8 * WORK // size, 400)
+        self._fair = len(t) if patient else max(WORK // size, 64)
         self._t = t
         # Row 0: the log product. Row 1: the log of its share without any marked component.
         self._logs = np.zeros((1 + self._has_marks, len(t)), dtype=np.complex128)

@@ -67,12 +67,16 @@ class Chernoff:
             if bounds[-1] <= lowest + DEPTH and y[-1] != self._ends[upper]:
                 self._insert(y[-1] * (1 + np.arange(1, batch + 1) / batch))
                 continue
+            # Fill in beside the saddle, and at the far end of the stretch a line may lie on.
+            heights = (bounds - lowest - 1e-14 * abs(lowest)).tolist()
+            edge = max(i for i, height in enumerate(heights) if height < _LOSS / 3)
+            parts = np.arange(1, batch // 2 + 2) / (batch // 2 + 2)
             steep = [
-                y[best] + (y[near] - y[best]) * np.arange(1, batch // 2 + 2) / (batch // 2 + 2)
-                for near in (best - 1, best + 1)
-                if 0 <= near < len(y)
-                and bounds[near] - lowest > _LOSS + 1e-14 * abs(lowest)
-                and abs(y[near] - y[best]) > 1e-13 * abs(y[best])
+                y[low] + (y[high] - y[low]) * parts
+                for low, high in ((best, best - 1), (edge, edge + 1))
+                if 0 <= high < len(y)
+                and heights[high] > _LOSS
+                and abs(y[high] - y[low]) > 1e-13 * abs(y[low])
             ]
             if not steep:
                 break

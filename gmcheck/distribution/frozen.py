@@ -13,6 +13,7 @@ from gmcheck.arrays import Floats
 from gmcheck.distribution.law import Law
 from gmcheck.distribution.sampling import draw
 from gmcheck.distribution.spectra import Spectra
+from gmcheck.distribution.tails import Goal
 from gmcheck.errors import AccuracyWarning, GmcheckError
 from gmcheck.mixture import GaussianMixture, whitened
 
@@ -82,7 +83,7 @@ class NDSDistribution:
         return draw(self._law.steps, draws.size, rng).reshape(draws.shape)[()]
 
     def _log_tail(self, x: float, upper: bool, harmless: float) -> _Result:
-        tails = self._law.tails(self._law.beside(x, 1), upper)
+        tails = self._law.tails(self._law.beside(x, 1), Goal(upper))
         tail = tails.side(upper)
         # Far out it is the log that is wanted to six digits, not its exponential.
         allowed = tail + _RELATIVE + math.log(min(max(1.0, -tail), 1e300))
@@ -91,10 +92,10 @@ class NDSDistribution:
     def _log_density(self, x: float) -> _Result:
         if x == 0 and not self._law.steps.has_atoms:
             # Near zero the cdf is a power x^(k/2); k decides the limit of the density.
-            near = self._law.tails(1e-100, upper=False)
+            near = self._law.tails(1e-100, Goal(upper=False))
             power = 1e-100 * math.exp(near.density - near.lower) if near.lower > -1e4 else 2.0
             return (math.inf if power < 0.75 else near.density if power < 1.25 else -math.inf), None
-        tails = self._law.tails(self._law.beside(x, 1), upper=x > self.mean())
+        tails = self._law.tails(self._law.beside(x, 1), Goal(upper=x > self.mean()))
         missed = tails.error > max(min(tails.lower, tails.upper) + _RELATIVE, _ABSOLUTE)
         return tails.density, tails.error if missed else None
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,10 @@ from scipy import special
 from gmcheck.arrays import EPSILON, Floats
 from gmcheck.distribution import quantile
 from gmcheck.distribution.characteristic import WORK
-from gmcheck.distribution.line import Line
 from gmcheck.distribution.part import Part
 from gmcheck.distribution.spectra import Spectra
 from gmcheck.distribution.steps import Steps
-from gmcheck.distribution.tails import Goal, Tails
+from gmcheck.distribution.tails import Goal, Tails, log
 from gmcheck.distribution.terms import Terms
 from gmcheck.distribution.transform import Transform
 
@@ -48,12 +47,12 @@ class Law:
 
     def upper(self, x: float) -> Probability:
         """P(Q >= x)."""
-        tails = self.tails(self.beside(x, -1), upper=True)
+        tails = self.tails(self.beside(x, -1), Goal(upper=True))
         return Probability(tails.upper, tails.error)
 
     def lower(self, x: float) -> Probability:
         """P(Q <= x)."""
-        tails = self.tails(self.beside(x, 1), upper=False)
+        tails = self.tails(self.beside(x, 1), Goal(upper=False))
         return Probability(tails.lower, tails.error)
 
     def upper_quantile(self, p: float) -> float:
@@ -70,11 +69,8 @@ class Law:
             return x
         return x * (1 + direction * _TIE) + direction * _TIE_AT_ZERO
 
-    def tails(self, x: float, upper: bool, versus: float | None = None) -> Tails:
-        """Both tails at a point off the atoms, with care for the one named.
-
-        If it only has to be compared with the log probability `versus`, less care may do.
-        """
+    def tails(self, x: float, goal: Goal) -> Tails:
+        """Both tails at a point off the atoms."""
         x = float(x)
         if math.isnan(x):
             return Tails(x, x, x, x)
@@ -85,7 +81,6 @@ class Law:
         if self.steps.gaussian and (tails := _chi_square(self.mean, x)):
             return tails
         with np.errstate(all="ignore"):
-            goal = Goal(upper, versus)
             return self._whole.known(x, goal) or self._work_out(x, goal)
 
     def quantile(self, p: float, upper: bool) -> tuple[float, Tails]:
@@ -100,7 +95,7 @@ class Law:
         inverse = special.gammainccinv if upper else special.gammaincinv
         x = scale * float(inverse(self.mean / scale, p))
         if steps.gaussian:
-            return x, self.tails(x, upper)
+            return x, self.tails(x, Goal(upper))
 
         log_p = math.log(p)
         with np.errstate(all="ignore"):
@@ -114,9 +109,10 @@ class Law:
         if not low < x < high:
             x = self.mean if low < self.mean < high else (low + high) / 2
         bracket = (low * (1 - _TIE) if low > steps.floor else low, high * (1 + _TIE))
-        return quantile.solve(
-            lambda x: self.tails(x, upper, log_p), log_p, upper, steps.floor, bracket, x
-        )
+        # The narrower the law next to its mean, the less an error in p moves the quantile.
+        slack = min(1e-8, 1e-10 * math.sqrt(self.mean / scale))
+        tails = partial(self.tails, goal=Goal(upper, log_p, log_p + log(slack)))
+        return quantile.solve(tails, log_p, upper, steps.floor, bracket, x)
 
     @cached_property
     def _whole(self) -> Part:
@@ -129,26 +125,31 @@ class Law:
     def _work_out(self, x: float, goal: Goal) -> Tails:
         """Try the methods in order of cost, until one is good enough."""
         results: list[Tails] = []
-        expanded = False
-
-        def expand() -> bool:
-            nonlocal expanded
-            if not expanded and self._terms and (tails := self._terms.at(x)):
-                results.append(tails)
-            expanded = True
-            return any(map(goal.met, results))
-
         for plan in self._whole.plans(x):
-            if isinstance(plan, Line) and not plan.cheap and expand():
-                return results[-1]
+            if isinstance(plan, Tails):
+                return plan
+            # A line serves a whole search for a quantile; terms are inverted anew at each point.
+            worth = plan.work if goal.versus is None else plan.work / 5
+            if plan.work > WORK // 30 and (summed := self._expand(x, worth)):
+                results.append(summed)
+                # A line that cannot resolve the law would not improve on a fair result.
+                fair = plan.work > WORK and summed.error < summed.side(goal.upper) - 14
+                if fair or goal.met(summed):
+                    return summed
             results.append(inverted := self._whole.run(plan, x))
-            if goal.met(inverted) or isinstance(plan, Tails):
+            if goal.met(inverted):
                 return inverted
             if not inverted.resolved:
                 break
-        if not expand():
+        if summed := self._expand(x, WORK // 10):
+            results.append(summed)
+        if not any(map(goal.met, results)):
             results.append(self._split(x, goal, inverted))
         return min(results, key=lambda tails: tails.error)
+
+    def _expand(self, x: float, work: float) -> Tails | None:
+        """The sum over terms, if it takes no more than `work`."""
+        return self._terms.at(x, min(work, 2 * WORK)) if self._terms else None
 
     def _split(self, x: float, goal: Goal, whole: Tails) -> Tails:
         """Halve the part with the largest error, as adaptive quadrature does."""
@@ -158,7 +159,7 @@ class Law:
         while allowance > 0 and not goal.met(total):
             worst = max(parts, key=lambda part: parts[part].error)
             # Splitting cures cancellation, not a lack of resolution.
-            coarse = not parts[worst].resolved and total.error < total.side(goal.upper) - 3
+            coarse = not parts[worst].resolved and total.error < total.side(goal.upper) - 5
             if coarse or not worst.halves:
                 break
             del parts[worst]

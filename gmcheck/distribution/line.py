@@ -14,13 +14,13 @@ import numpy as np
 from scipy.special import erfc
 
 from gmcheck.arrays import EPSILON, Floats
-from gmcheck.distribution.characteristic import WORK, Characteristic
+from gmcheck.distribution.characteristic import Characteristic
 from gmcheck.distribution.chernoff import DEPTH, Chernoff
 from gmcheck.distribution.interpolation import Complexes
 from gmcheck.distribution.tails import Goal, Tails, log, log_add
 from gmcheck.distribution.transform import Tilted, Transform
 
-_MOST_POINTS = 1 << 19
+_MOST_POINTS = 400_000
 _EDGE = math.sqrt(DEPTH)
 # A taper of this length, over d, hides whatever is not smooth at a distance d or more from x.
 TAPER = 4 * DEPTH
@@ -42,6 +42,8 @@ class Line:
         self._step = 2 * math.pi / period
         self._range = (-math.inf, math.inf)
         self._taper = 0.0
+        self._achieved = -math.inf  # the log relative error at x
+        self._unresolved = 0.0  # the tilted mass of whatever the frequencies do not resolve
 
         # With many degrees of freedom the transform soon dies away, and the sum just stops.
         depth = -DEPTH - self._loss(x)
@@ -61,7 +63,7 @@ class Line:
                 self._range = (floor + 0.85 * span, floor + 2 * span)
         self._truncation = math.exp(-DEPTH - 2 if self._taper else depth)
         self._wanted = top / self._step
-        self.cheap = self._wanted * transform.steps.size < WORK // 30
+        self.work = self._wanted * transform.steps.size if self._wanted < _MOST_POINTS else math.inf
 
     def _loss(self, x: float) -> float:
         height = self._tilted.log_scale - self._c * x - self._chernoff.bound(x, self._c > 0)
@@ -100,8 +102,9 @@ class Line:
         else:
             # Vaaler's two kernels enclose a step function, whatever the higher frequencies hold.
             self._range, self._truncation = (-math.inf, math.inf), 0.0
+            self._unresolved = 4 * math.exp(self._tilted.log_envelope(t[-1:] / 2)[0])
             u = np.arange(len(t)) / len(t)
-            window = taper(u)
+            window = taper(2 * u - 1)
             middle = (1 - u) * np.cos(np.pi * u) / np.sinc(u) + u
             width = (1 - u) * math.pi / (len(t) * self._step)
             rows = np.array(
@@ -114,7 +117,9 @@ class Line:
         return t[matter], rows[:, matter], constant, per_x
 
     def at(self, x: float) -> Tails:
-        return self._at(x)[0]
+        tails = self._at(x)[0]
+        self._achieved = tails.error - min(tails.lower, tails.upper)
+        return tails
 
     def reuse(self, x: float, goal: Goal) -> Tails | None:
         """The result at another point, unless a line of its own would do better."""
@@ -122,9 +127,11 @@ class Line:
             return None
         tails, avoidable = self._at(x)
         smaller = min(tails.lower, tails.upper)
-        if tails.resolved:
-            return tails if avoidable <= goal.allowed(smaller) else None
-        return tails if avoidable < min(tails.error - 3, smaller - 14) else None
+        if tails.error <= goal.allowed(smaller):
+            return tails
+        # Where resolution is what limits the result, another line would fall as short.
+        as_good = tails.error - smaller < min(max(self._achieved + 1.5, -9.0), -1.0)
+        return tails if as_good and avoidable < min(tails.error - 3, smaller - 14) else None
 
     def _at(self, x: float) -> tuple[Tails, float]:
         t, rows, constant, per_x = self._rule
@@ -136,7 +143,7 @@ class Line:
             self._chernoff.aliases(x, self._c, self._period),
         )
         # The tilt bends the step that the kernels enclose; the factor allows for that.
-        unresolved = 1.5 * sum(map(abs, bound))
+        unresolved = min(1.5 * sum(map(abs, bound)), self._unresolved)
         error = log_add(avoidable, log_scale + log(unresolved))
         log_tail = max(log_scale + log(tail), avoidable)
         mass = self._chernoff.log_mass

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gmcheck.distribution.characteristic import WORK
 from gmcheck.distribution.chernoff import Chernoff
 from gmcheck.distribution.line import Line
 from gmcheck.distribution.tails import Goal, Tails
@@ -14,6 +15,8 @@ from gmcheck.distribution.transform import Transform
 
 # Beyond this, the log of Chernoff's bound is the log of the tail to about twelve digits.
 _ASYMPTOTIC = -1e13
+# Beyond this it gives about six, which does if the line would be a costly one.
+_REMOTE = -1e8
 
 
 class Part:
@@ -38,17 +41,21 @@ class Part:
         # The lower line has a fixed absolute error and ignores wide components. The upper one
         # gains as much as its bound is small.
         sides = [True] * (above < mass - 2) + [False] * (above > mass - 9)
+        # The lower line near the mean also serves the thresholds, so it goes first.
+        central = x < self._threshold and above > mass - 6
         lines = []
         for upper in sides:
             bound = above if upper else chernoff.bound(x, upper=False)
-            central = not upper and bound > mass - 1.5 and x < self._threshold
-            c, period = chernoff.line(self._threshold if central else x, upper)
+            shared = central and not upper and bound > mass - 1.5
+            c, period = chernoff.line(self._threshold if shared else x, upper)
+            only_bound = Tails.of(upper, bound, mass, bound, bound, True)
             if bound < max(_ASYMPTOTIC, negligible) or period == math.inf:
-                yield Tails.of(upper, bound, mass, bound, bound, True)
+                yield only_bound
                 return
-            lines.append((period, c))
-        for period, c in sorted(lines):
-            yield Line(self._transform, chernoff, x, c, period)
+            lines.append((not shared, period, c, only_bound))
+        for _, period, c, only_bound in sorted(lines):
+            line = Line(self._transform, chernoff, x, c, period)
+            yield only_bound if line.work > WORK and only_bound.error < _REMOTE else line
 
     def run(self, plan: Line | Tails, x: float) -> Tails:
         if isinstance(plan, Tails):

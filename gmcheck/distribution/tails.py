@@ -23,10 +23,9 @@ class Tails(NamedTuple):
         cls, upper: bool, tail: float, mass: float, error: float, density: float, resolved: bool
     ) -> "Tails":
         """From one tail and the total mass."""
-        tail = min(tail, mass)
-        rest = mass + log(-math.expm1(tail - mass))
+        rest = mass + log(-math.expm1(min(tail - mass, 0.0)))
         # A tail lost in the error is reported as the error, never as zero.
-        rest = max(rest, min(error, mass))
+        tail, rest = (min(each if each > error - 9 else error, mass) for each in (tail, rest))
         return cls(*((rest, tail) if upper else (tail, rest)), error, density, resolved)
 
     def side(self, upper: bool) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from gmcheck.arrays import EPSILON, Floats, Ints
-from gmcheck.distribution.characteristic import WORK, axis_logs
+from gmcheck.distribution.characteristic import axis_logs
 from gmcheck.distribution.line import TAPER, taper
 from gmcheck.distribution.steps import BLOCK, Steps
 from gmcheck.distribution.tails import Tails, log, log_add
@@ -21,11 +21,11 @@ from gmcheck.distribution.transform import log_sum
 
 _MOST = 1 << 20  # terms in a half
 # A Gaussian strays this far with a chance of about exp(_STRAY).
-_DEVIATIONS, _STRAY = 11.0, -60.0
+_DEVIATIONS, _STRAY = 12.0, -60.0
 
 # One rule inverts any term, once its least value is moved to 0 and x to 1.
 _C, _PERIOD = -5.0, 6.4
-_T = np.arange(176) * 2 * np.pi / _PERIOD
+_T = np.arange(215) * 2 * np.pi / _PERIOD
 _WINDOW = taper(1 + (_T - _T[-1]) / (1.1 * TAPER)) * np.where(_T > 0, 2, 1) / _PERIOD
 _RULE = np.array([-_WINDOW / (_C + 1j * _T), _WINDOW]).T
 _RULE_ERROR = 1e-13
@@ -60,8 +60,11 @@ class _Choices:
 
     def summary(self) -> Floats:
         """(3, K): log weight, least and greatest value."""
-        low, high = _limits(self.degrees, self.variances, self.squares)
-        return np.array([self.log_weights, low, high])
+        # The root of an axis is a Lipschitz function of Gaussians, with its mean near `centre`.
+        centre = np.sqrt(self.squares + self.degrees * self.variances)
+        spread = _DEVIATIONS * np.sqrt(self.variances)
+        low, high = np.maximum(centre - spread, 0.0) ** 2, (centre + spread) ** 2
+        return np.array([self.log_weights, low.sum(axis=0), high.sum(axis=0)])
 
 
 class _Half:
@@ -120,15 +123,15 @@ class Terms:
             halves[smaller].append(_Choices.of(*distinct, count))
         return cls(*map(_Half, halves))
 
-    def at(self, x: float) -> Tails | None:
-        """Both tails, unless too many terms straddle x."""
+    def at(self, x: float, work: float) -> Tails | None:
+        """Both tails, unless inverting the terms that straddle x is more than `work`."""
         first, second = self._first, self._second
         stop = second.low.searchsorted(x - first.low)
         start = stop if self._discrete else self._highest.searchsorted(x - first.high)
         start = np.minimum(start, stop)
         counts = stop - start
         axes = first.axes + second.axes
-        if counts.sum() * axes * len(_T) > 2 * WORK:
+        if counts.sum() * axes * len(_T) > work:
             return None
         lower = float(log_sum(first.log_weights + self._before[start]))
         upper = float(log_sum(first.log_weights + self._after[stop]))
@@ -149,28 +152,27 @@ class Terms:
         return Tails.of(is_upper, max(smaller, tails.error), 0.0, error, tails.density, True)
 
 
-def _limits(degrees: Floats, variances: Floats, squares: Floats) -> tuple[Floats, Floats]:
-    """Values that a sum over axis 0 practically never leaves."""
-    centre, spread = np.sqrt(squares + degrees * variances), np.sqrt(variances)
-    # The root of each axis is a Lipschitz function of Gaussians, with a mean just below `centre`.
-    low = np.maximum(centre - (_DEVIATIONS + 1) * spread, 0.0) ** 2
-    return low.sum(axis=0), ((centre + _DEVIATIONS * spread) ** 2).sum(axis=0)
-
-
 def _invert(x: float, degrees: Floats, variances: Floats, squares: Floats) -> Floats:
     """(3, terms): each term's cdf at x, its density, and the cdf's error."""
-    low, high = _limits(degrees, variances, squares)
-    mean = (degrees * variances + squares).sum(axis=0)
-    deviation = np.sqrt((2 * variances * (degrees * variances + 2 * squares)).sum(axis=0))
-    low = np.maximum(low, mean - _DEVIATIONS * deviation)
-    high = np.minimum(high, mean + _DEVIATIONS * deviation - 2 * _STRAY * variances.max(axis=0))
+    means = degrees * variances + squares
+    spreads = 2 * variances * (means + squares)
+    mean, deviation = means.sum(axis=0), np.sqrt(spreads.sum(axis=0))
+    # The rule resolves a span of 16 deviations; what lies outside is below its error. A term
+    # starts 8 deviations below its mean, or below the mean of its narrow axes if that is higher.
+    narrow = means > 256 * variances
+    edge = np.sqrt((spreads * narrow).sum(axis=0))
+    low = (means * narrow).sum(axis=0) - 8 * edge
+    edge = np.where(mean - 8 * deviation > low, deviation, edge)
+    low = np.maximum(low, mean - 8 * deviation)
+    high = mean + 8 * deviation + 64 * variances.max(axis=0)
     result = np.zeros((3, len(low)))
     result[0] = high < x
+    result[2] = _RULE_ERROR * (deviation > 0)
     near = np.flatnonzero((low < x) & (x <= high))
     length = max(1, BLOCK // (len(degrees) * len(_T)))
     for start in range(0, len(near), length):
         at = near[start : start + length]
-        span = x - low[at]
+        span = x - low[at] + edge[at] / 2  # a soft edge must not be tilted too hard
         count, variance, square = degrees[:, at], variances[:, at] / span, squares[:, at] / span
         u = 1 - 2 * _C * variance
         scale = (_C * square / u - 0.5 * count * np.log1p(-2 * _C * variance)).sum(axis=0)
