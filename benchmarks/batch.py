@@ -31,9 +31,8 @@ class Cost(NamedTuple):
 
 def prepare(folder: Path, count: int) -> float:
     """Write ten directories of `count` logs. Returns the bytes that one log's result holds."""
-    from gmcheck.evaluate import check_log
-
     from gmcheck.config.settings import Settings
+    from gmcheck.evaluate import check_log
     from gmcheck.recording.hdf5 import write_log
     from gmcheck.scenarios import simulate
 
@@ -54,8 +53,13 @@ def prepare(folder: Path, count: int) -> float:
 
 def measure(folder: Path, arguments: str) -> Cost:
     command = [sys.executable, "-m", "gmcheck", "run", *arguments.split()]
+    # An installed package has its bytecode. Compiling it anew would flatter the first ratio.
+    environment = os.environ | {
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
+    }
     start = time.perf_counter()
-    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - start
     process.returncode = os.waitstatus_to_exitcode(status)
@@ -80,6 +84,7 @@ def main() -> None:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
             result_bytes = other.submit(prepare, folder, options.logs).result()
         os.sync()
+        measure(folder, "logs/0/0.h5 logs/0/1.h5")  # warms the caches
         singles, serials, parallels = [], [], []
         for _ in range(options.rounds):
             singles += [measure(folder, "logs/0/0.h5") for _ in range(SINGLE_RUNS_A_ROUND)]

@@ -3,7 +3,7 @@
 import os
 import stat
 from collections import deque
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -117,21 +117,18 @@ def _is_included(settings: Settings, relative: str, path: str) -> bool:
 
 
 def _matches(patterns: Iterable[str], relative: str, path: str) -> bool:
-    """A pattern is held against the name or, if it has a slash, against the path."""
-    return any(
-        fnmatchcase(candidate, variant)
-        for pattern in patterns
-        for variant in {pattern.rstrip("/"), pattern.rstrip("/").replace("**/", "")}
-        for candidate in _candidates(variant, relative, path)
-    )
+    return any(_is_match(pattern.rstrip("/"), relative, path) for pattern in patterns)
 
 
-def _candidates(pattern: str, relative: str, path: str) -> Iterator[str]:
+def _is_match(pattern: str, relative: str, path: str) -> bool:
+    """A pattern is held against the name or, if it has a slash, against the end of the path."""
     parts = relative.split("/")
     if "/" not in pattern:
-        yield parts[-1]
-        return
-    for start in range(len(parts)):
-        yield "/".join(parts[start:])
-    shown = Path(path).as_posix()
-    yield from (f"./{relative}", shown, f"./{shown}")
+        return fnmatchcase(parts[-1], pattern)
+    # The pattern may spell out the directory searched, but a wildcard must not match above it.
+    if not pattern.startswith("*") and fnmatchcase(
+        Path(path).as_posix(), pattern.removeprefix("./")
+    ):
+        return True
+    ends = [f"./{relative}", *("/".join(parts[start:]) for start in range(len(parts)))]
+    return any(fnmatchcase(end, p) for p in (pattern, pattern.replace("**/", "")) for end in ends)

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from gmcheck.cli.flags import shared_flags
+from gmcheck.cli.startup import heavy_imports
 
 
 @click.command("compare", short_help="Is NEW a worse estimator than BASE?")
@@ -24,6 +25,7 @@ def command(base: str, new: str, **flags: Any) -> None:
       gmcheck compare before.h5 after.h5
       gmcheck compare baseline/ logs/ --margin 0.05 --markdown summary.md
     """
-    from gmcheck.cli.gate import gate
+    with heavy_imports():
+        from gmcheck.cli.gate import gate
 
     gate("compare", (base, new), flags)

@@ -1,26 +1,18 @@
 """The ``gmcheck`` command, and the one place where exceptions become exit statuses."""
 
-import os
-import sys
 from importlib import import_module
 from typing import Any
 
 import click
 
 from gmcheck.cli.interrupts import interruptible
+from gmcheck.cli.startup import limit_threads
 from gmcheck.cli.streams import forgiving_streams, print_error
 from gmcheck.report.faults import describe
 from gmcheck.version import __version__
 
 # Each is a module of this package that defines `command`.
 _COMMANDS = ("run", "compare", "inspect", "init", "simulate")
-_THREAD_VARIABLES = (
-    "BLIS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 _UNTESTED, _BUG = 2, 3
 
 
@@ -34,9 +26,7 @@ class _Group(click.Group):
         return import_module(f"gmcheck.cli.{cmd_name}").command
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        # Small matrices gain nothing from threads, and a process without threads can fork.
-        if "numpy" not in sys.modules:
-            os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+        limit_threads()
         with forgiving_streams(), interruptible():
             return super().main(*args, **kwargs)
 

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from gmcheck.cli.flags import shared_flags
+from gmcheck.cli.startup import heavy_imports
 
 
 @click.command("run", short_help="Test logs, or directories of logs.")
@@ -23,6 +24,7 @@ def command(paths: tuple[str, ...], **flags: Any) -> None:
       gmcheck run logs/ --exclude scratch --junit gmcheck.xml
       gmcheck run seeds/ --pool --tolerance 1.2
     """
-    from gmcheck.cli.gate import gate
+    with heavy_imports():
+        from gmcheck.cli.gate import gate
 
     gate("run", paths, flags)

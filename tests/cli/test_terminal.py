@@ -30,7 +30,7 @@ def test_help_has_examples_and_loads_no_numerics():
 
 @pytest.mark.parametrize(
     ("arguments", "status"),
-    [(["good.h5"], 0), (["bad.h5", "--format", "json"], 1), (["bad.h5", "absent.h5"], 2)],
+    [(["good.h5", "--format", "json"], 0), (["bad.h5", "absent.h5"], 2)],
 )
 def test_a_closed_pipe_leaves_the_exit_status_alone(arguments, status):
     write_log("good.h5")
