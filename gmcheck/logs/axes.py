@@ -50,7 +50,9 @@ class Puzzle:
 
     def format_1(self) -> Reading | None:
         """The reading in which every array has exactly its format 1 shape, if there is one."""
-        for runs in (True, False):
+        values = self.datasets.get("values")
+        one_run = values and values.source.axes is None and len(values.array.shape) < 3
+        for runs in (False,) if one_run else (True, False):
             for mixture in (True, False) if "weights" in self.datasets else (False, True):
                 options = {role: self._standard(role, runs, mixture) for role in self.datasets}
                 if reading := next(self._agreeing(options), None):

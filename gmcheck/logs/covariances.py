@@ -43,6 +43,8 @@ def mend(
 
     `exact()` is (B, G, n): where a component's mean has no error.
     """
+    if covariances.shape[-1] == 1 and covariances.min() >= 0:
+        return
     mender = _Mender(covariances, exact, epsilon, findings)
     size = max(_CHUNK_NUMBERS // covariances.shape[-1] ** 2, 1)
     for start in range(0, len(mender.matrices), size):

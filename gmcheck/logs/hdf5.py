@@ -5,6 +5,7 @@ log takes to read.
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -13,7 +14,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5a, h5d, h5g, h5r, h5s, h5z
+from h5py import h5a, h5d, h5g, h5l, h5o, h5r, h5s, h5z
 from numpy.typing import NDArray
 
 from gmcheck.errors import LogError
@@ -45,9 +46,9 @@ class Hdf5:
 
     def group(self, path: str, group: Any) -> Group:
         """The node of an open group."""
-        found: list[bytes] = []
-        group.links.iterate(found.append)
-        names = {name.decode(errors="replace"): name for name in found}
+        kinds: dict[bytes, int] = {}
+        group.links.iterate(lambda name, link: kinds.update({name: link.type}), info=True)
+        names = {name.decode(errors="replace"): name for name in kinds}
         if self.matlab:
             names = {k: v for k, v in names.items() if k not in ("#refs#", "#subsystem#")}
 
@@ -57,14 +58,19 @@ class Hdf5:
             except DAMAGE as error:
                 raise damaged(f"attribute {name} of {path}", error) from error
 
-        return Group(path, names, lambda k: self._open(join(path, k), group, names[k]), attribute)
+        def member(name: bytes) -> Any:
+            if kinds[name] == h5l.TYPE_HARD:
+                return h5o.open(group, name)
+            return follow(group, name, self.allow_external)
 
-    def _open(self, path: str, parent: Any, target: Any) -> Node:
-        """Open a member by its name, or a cell by its reference."""
+        def child(name: str) -> Node:
+            return self._node(join(path, name), lambda: member(names[name]))
+
+        return Group(path, names, child, attribute)
+
+    def _node(self, path: str, opener: Callable[[], Any]) -> Node:
         try:
-            if isinstance(target, bytes):
-                member = follow(parent, target, self.allow_external)
-            elif (member := h5r.dereference(target, parent)) is None:
+            if (member := opener()) is None:
                 return nodes.nothing(path)
             if isinstance(member, h5d.DatasetID):
                 return self._dataset(path, member)
@@ -116,10 +122,14 @@ class Hdf5:
             return Other(path, f"too large: {shape} cells, over the limit of {MOST_CELLS:,}")
         content = cache(lambda: (stored.read(()).T if matlab else stored.read(())).ravel())
 
+        reader = replace(self, matlab=matlab)
+
         def item(i: int) -> Node:
             if isinstance(content()[i], np.ndarray):
                 return nodes.from_python(join(path, i), content()[i])
-            return replace(self, matlab=matlab)._open(join(path, i), stored.dataset, content()[i])
+            return reader._node(
+                join(path, i), lambda: h5r.dereference(content()[i], stored.dataset)
+            )
 
         return Series(path, shape[::-1] if matlab else shape, item)
 
