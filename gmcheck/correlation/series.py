@@ -37,14 +37,19 @@ class SeriesMemory:
 def series_memory(lags: Lags, series: Floats, tolerance: float) -> SeriesMemory:
     """Analyse (k, N) series whose standard deviation may be `tolerance` times off."""
     found = Moments.of(lags, series)
-    correlation = found.about_zero * signal(lags, found.about_zero)
+    # Long lags rest on few pairs. The first decline is trusted as it is; whatever comes back
+    # after it counts only as far as there are pairs to show it.
+    decline = np.maximum(np.minimum.accumulate(found.about_zero, axis=1), 0)
+    later = found.about_zero * np.minimum(lags.pairs / lags.lengths.max(), 1)
+    correlation = np.where(decline > np.abs(later), decline, later) * signal(lags, found.about_zero)
     moving = found.about_mean * signal(lags, found.about_mean)
     variance_error = np.sqrt(2 * (2 * (moving**2).sum(axis=1) - 1).clip(1) / lags.steps)
 
     # A unit-variance series that changes by v over a lag has correlation 1 - v there. Without
     # this ceiling a bias or a runaway error would pass for a slow one, and excuse itself.
     swing = tolerance**2 / np.maximum(1 - variance_error, 1 / _WIDEST_SWING)[:, None]
-    upper = np.minimum(correlation, np.maximum(1 - found.variogram / swing, 0)) ** 2
+    change = np.where(decline > 0, np.maximum.accumulate(found.variogram, axis=1), found.variogram)
+    upper = np.minimum(correlation, np.maximum(1 - change / swing, 0)) ** 2
     upper = np.maximum(upper, size_correlation(lags, np.abs(series), 1, correlation**2, swing))
 
     # A slow series that happens to stay near zero looks faster than it is.
@@ -82,7 +87,8 @@ def size_correlation(
     level = (found.variance + found.mean**2)[:, None]
     correlation = np.maximum(found.about_mean, 1 - ratio(change, level))
     correlation *= leading(found.about_mean, 0.0) | leading(correlation, 0.1)
-    return np.clip(np.minimum(correlation, 1 - change / swing), 0, 1) * real[:, None]
+    correlation = np.minimum.accumulate(np.minimum(correlation, 1 - change / swing), axis=1)
+    return correlation.clip(0, 1) * real[:, None]
 
 
 def _first_order(lags: Lags, found: Moments, tolerance: float) -> Floats:
