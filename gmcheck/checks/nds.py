@@ -16,6 +16,8 @@ from gmcheck.phrases import times
 POWER = 0.8
 # A test that would miss errors this many times too large holds little evidence.
 _WEAK = 2.5
+# The relative accuracy of a threshold, and of a quantile that only goes into a sentence.
+_FINE, _ROUGH = 1e-8, 1e-4
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def run(
         found["underconfident"] = law.lower(q * allowed)
     log_p = {topic: min(p.log_value + math.log(len(found)), 0.0) for topic, p in found.items()}
 
-    tau = allowed * law.upper_quantile(side)
+    tau = allowed * law.upper_quantile(side, _FINE)
     details: dict[str, Any] = {
         "Q": q,
         "tau": tau,
@@ -68,10 +70,10 @@ def run(
         "detectable_inflation": None,
     }
     if tail != "lower":
-        details["detectable_inflation"] = _factor(tau, law.upper_quantile(POWER))
+        details["detectable_inflation"] = _factor(tau, law.upper_quantile(POWER, _ROUGH))
     if tail != "upper":
-        details["tau_lower"] = lower = law.lower_quantile(side) / allowed
-        details["detectable_deflation"] = _factor(lower, law.lower_quantile(POWER))
+        details["tau_lower"] = lower = law.lower_quantile(side, _FINE) / allowed
+        details["detectable_deflation"] = _factor(lower, law.lower_quantile(POWER, _ROUGH))
     details |= _power(details, options.tolerance, statistic.remedy)
 
     summary = f"At the tested steps, errors are about {times(details['factor'])} times what the filter claims."

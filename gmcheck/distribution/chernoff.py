@@ -83,7 +83,7 @@ class Chernoff:
             self._insert(np.concatenate(steep))
         return lowest
 
-    def line(self, x: float, upper: bool) -> tuple[float, float]:
+    def line(self, x: float, upper: bool, depth: float) -> tuple[float, float]:
         """The c near the saddle that allows the shortest period, and that period."""
         self.bound(x, upper)
         side = self._side(upper)
@@ -94,7 +94,7 @@ class Chernoff:
         if not len(candidates):
             return 0.0, math.inf
         gaps = c - c[candidates, None]
-        periods = (heights + DEPTH) / np.abs(gaps)
+        periods = (heights + depth) / np.abs(gaps)
         above = np.where(gaps > 0, periods, np.inf).min(axis=1)
         below = np.where(gaps < 0, periods, np.inf).min(axis=1)
         if not upper:

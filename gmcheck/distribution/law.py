@@ -22,6 +22,7 @@ from gmcheck.distribution.transform import Transform
 _TIE, _TIE_AT_ZERO = 1e-9, 1e-18
 # Components are ranked by how far they reach at this many standard deviations.
 _DEVIATIONS = 12.0
+_ACCURACY = 1e-10
 
 _BELOW = Tails(-math.inf, 0.0, -math.inf, -math.inf)
 _ABOVE = Tails(0.0, -math.inf, -math.inf, -math.inf)
@@ -55,13 +56,13 @@ class Law:
         tails = self.tails(self.beside(x, 1), Goal(upper=False))
         return Probability(tails.lower, tails.error)
 
-    def upper_quantile(self, p: float) -> float:
-        """The least x with P(Q > x) <= p."""
-        return self.quantile(p, upper=True)[0]
+    def upper_quantile(self, p: float, accuracy: float = _ACCURACY) -> float:
+        """The least x with P(Q > x) <= p, to about that relative accuracy."""
+        return self.quantile(p, True, accuracy)[0]
 
-    def lower_quantile(self, p: float) -> float:
-        """The least x with P(Q <= x) >= p."""
-        return self.quantile(p, upper=False)[0]
+    def lower_quantile(self, p: float, accuracy: float = _ACCURACY) -> float:
+        """The least x with P(Q <= x) >= p, to about that relative accuracy."""
+        return self.quantile(p, False, accuracy)[0]
 
     def beside(self, x: float, direction: int) -> float:
         """A point just clear of any atom that x is on, up to rounding."""
@@ -83,7 +84,7 @@ class Law:
         with np.errstate(all="ignore"):
             return self._whole.known(x, goal) or self._work_out(x, goal)
 
-    def quantile(self, p: float, upper: bool) -> tuple[float, Tails]:
+    def quantile(self, p: float, upper: bool, accuracy: float = _ACCURACY) -> tuple[float, Tails]:
         """The quantile, and the tails near it."""
         steps = self.steps
         if p > 0.5:
@@ -104,13 +105,16 @@ class Law:
             high = min(bound(log_p if upper else math.log1p(-p), True), steps.ceiling)
             # Markov's inequality is the better one where a rare component is very wide.
             high = min(high, self.mean / (p if upper else 1 - p))
+            if upper and p < 0.1:
+                x = max(x, quantile.one_jump(steps, p, high))
             if p < 1e-3:
-                x = bound(log_p + math.log(3.5 * math.sqrt(-log_p)), upper)
+                tilted = bound(log_p + math.log(3.5 * math.sqrt(-log_p)), upper)
+                x = min(tilted, 1.1 * x) if upper and p > 1e-12 else tilted
         if not low < x < high:
             x = self.mean if low < self.mean < high else (low + high) / 2
         bracket = (low * (1 - _TIE) if low > steps.floor else low, high * (1 + _TIE))
         # The narrower the law next to its mean, the less an error in p moves the quantile.
-        slack = min(1e-8, 1e-10 * math.sqrt(self.mean / scale))
+        slack = accuracy * min(100, math.sqrt(self.mean / scale))
         tails = partial(self.tails, goal=Goal(upper, log_p, log_p + log(slack)))
         return quantile.solve(tails, log_p, upper, steps.floor, bracket, x)
 
@@ -125,7 +129,7 @@ class Law:
     def _work_out(self, x: float, goal: Goal) -> Tails:
         """Try the methods in order of cost, until one is good enough."""
         results: list[Tails] = []
-        for plan in self._whole.plans(x):
+        for plan in self._whole.plans(x, goal):
             if isinstance(plan, Tails):
                 return plan
             # A line serves a whole search for a quantile; terms are inverted anew at each point.

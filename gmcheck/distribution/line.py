@@ -21,23 +21,32 @@ from gmcheck.distribution.tails import Goal, Tails, log, log_add
 from gmcheck.distribution.transform import Tilted, Transform
 
 _MOST_POINTS = 400_000
-_EDGE = math.sqrt(DEPTH)
-# A taper of this length, over d, hides whatever is not smooth at a distance d or more from x.
-TAPER = 4 * DEPTH
+# A taper of this length, times the depth and over d, hides whatever is not smooth at a distance
+# d or more from x.
+TAPER = 4
 
 
-def taper(position: Floats) -> Floats:
+def taper(position: Floats, depth: float = DEPTH) -> Floats:
     """Falls smoothly from one to zero as `position` goes from zero to one."""
-    return 0.5 * erfc(_EDGE * (2 * position - 1))
+    return 0.5 * erfc(math.sqrt(depth) * (2 * position - 1))
 
 
 class Line:
-    """A line planned for the point x. The costly values are computed on first use."""
+    """A line planned for the point x, with errors `depth` e-folds below the bound on the tail.
+
+    The costly values are computed on first use.
+    """
 
     def __init__(
-        self, transform: Transform, chernoff: Chernoff, x: float, c: float, period: float
+        self,
+        transform: Transform,
+        chernoff: Chernoff,
+        x: float,
+        c: float,
+        period: float,
+        depth: float,
     ) -> None:
-        self._chernoff, self._c, self._period = chernoff, c, period
+        self._chernoff, self._c, self._period, self._depth = chernoff, c, period, depth
         self._tilted = Tilted(transform, c)
         self._step = 2 * math.pi / period
         self._range = (-math.inf, math.inf)
@@ -46,22 +55,22 @@ class Line:
         self._unresolved = 0.0  # the tilted mass of whatever the frequencies do not resolve
 
         # With many degrees of freedom the transform soon dies away, and the sum just stops.
-        depth = -DEPTH - self._loss(x)
-        top = self._first(self._tilted.log_envelope, depth, 12 * self._step)
+        faint = -depth - self._loss(x)
+        top = self._first(self._tilted.log_envelope, faint, 12 * self._step)
         # With few it decays like a power, because the density has a kink at its least value.
         # A taper hides that kink, once all that is sharp and nearer to x has been resolved.
         floor = transform.steps.floor
         span = x - floor
-        length = TAPER / (0.75 * span)
+        length = TAPER * depth / (0.75 * span)
         if top > 2 * length:
             shift = length / 2
-            limit = shift * (floor + 0.85 * span) - 2 * DEPTH
+            limit = shift * (floor + 0.85 * span) - 2 * depth
             shifted = partial(self._tilted.log_envelope, shift=shift, beyond=floor + 3 * span)
             flat = self._first(shifted, limit, shift / 2, top - length)
             if flat + length < top:
                 top, self._taper = flat + length, length
                 self._range = (floor + 0.85 * span, floor + 2 * span)
-        self._truncation = math.exp(-DEPTH - 2 if self._taper else depth)
+        self._truncation = math.exp(-depth - 2 if self._taper else faint)
         self._wanted = top / self._step
         self.work = self._wanted * transform.steps.size if self._wanted < _MOST_POINTS else math.inf
 
@@ -98,7 +107,7 @@ class Line:
         if len(t) >= self._wanted:
             rows = np.array([tail, values])
             if self._taper:
-                rows *= taper(1 + (t - t[-1]) / self._taper)
+                rows *= taper(1 + (t - t[-1]) / self._taper, self._depth)
         else:
             # Vaaler's two kernels enclose a step function, whatever the higher frequencies hold.
             self._range, self._truncation = (-math.inf, math.inf), 0.0

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gmcheck.distribution.characteristic import WORK
-from gmcheck.distribution.chernoff import Chernoff
+from gmcheck.distribution.chernoff import DEPTH, Chernoff
 from gmcheck.distribution.line import Line
 from gmcheck.distribution.tails import Goal, Tails
 from gmcheck.distribution.transform import Transform
@@ -17,6 +17,8 @@ from gmcheck.distribution.transform import Transform
 _ASYMPTOTIC = -1e13
 # Beyond this it gives about six, which does if the line would be a costly one.
 _REMOTE = -1e8
+# In e-folds: the room that a line leaves for serving nearby points, and its least depth.
+_MARGIN, _SHALLOWEST = 5.0, 12.0
 
 
 class Part:
@@ -34,7 +36,7 @@ class Part:
         """The answer, if an earlier line gives it."""
         return next(filter(None, (line.reuse(x, goal) for line in self._lines)), None)
 
-    def plans(self, x: float, negligible: float = -math.inf) -> Iterator[Line | Tails]:
+    def plans(self, x: float, goal: Goal) -> Iterator[Line | Tails]:
         """Lines worth trying, the cheaper first; or a bound, where nothing better is needed."""
         chernoff, mass = self.chernoff, self.chernoff.log_mass
         above = chernoff.bound(x, upper=True)
@@ -47,14 +49,17 @@ class Part:
         for upper in sides:
             bound = above if upper else chernoff.bound(x, upper=False)
             shared = central and not upper and bound > mass - 1.5
-            c, period = chernoff.line(self._threshold if shared else x, upper)
+            # The work grows with the square of the depth, and a rough quantile needs little.
+            depth = DEPTH if goal.versus is None else bound - goal.negligible + _MARGIN
+            depth = min(max(depth, _SHALLOWEST), DEPTH)
+            c, period = chernoff.line(self._threshold if shared else x, upper, depth)
             only_bound = Tails.of(upper, bound, mass, bound, bound, True)
-            if bound < max(_ASYMPTOTIC, negligible) or period == math.inf:
+            if bound < max(_ASYMPTOTIC, goal.negligible) or period == math.inf:
                 yield only_bound
                 return
-            lines.append((not shared, period, c, only_bound))
-        for _, period, c, only_bound in sorted(lines):
-            line = Line(self._transform, chernoff, x, c, period)
+            lines.append((not shared, period, c, depth, only_bound))
+        for _, period, c, depth, only_bound in sorted(lines):
+            line = Line(self._transform, chernoff, x, c, period, depth)
             yield only_bound if line.work > WORK and only_bound.error < _REMOTE else line
 
     def run(self, plan: Line | Tails, x: float) -> Tails:
@@ -67,7 +72,7 @@ class Part:
         if known := self.known(x, goal):
             return known
         results = []
-        for plan in self.plans(x, goal.negligible):
+        for plan in self.plans(x, goal):
             results.append(result := self.run(plan, x))
             if goal.met(result):
                 break

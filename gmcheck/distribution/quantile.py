@@ -3,9 +3,31 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+from scipy.special import ndtr
+
+from gmcheck.distribution.steps import BLOCK, Steps
 from gmcheck.distribution.tails import Tails
 
 _TOLERANCE = 1e-13
+_GRID = np.linspace(0, 1, 16)
+
+
+def one_jump(steps: Steps, p: float, high: float) -> float:
+    """A first guess at an upper quantile below `high`: one step strays, the rest are average.
+
+    With few steps and outlying components, this is how Q gets large.
+    """
+    if steps.size > BLOCK or high <= 2 * steps.mean:
+        return steps.mean
+    jumps = steps.mean * (high / steps.mean - 1) ** _GRID
+    tail = np.zeros(len(jumps))
+    for block in steps.blocks:
+        offset, spread = np.sqrt(block.squares.sum(axis=0)), np.sqrt(block.variances.max(axis=0))
+        beyond = ndtr((offset - np.sqrt(jumps)[:, None, None]) / np.maximum(spread, 1e-100))
+        tail += (beyond * np.exp(block.log_weights)).sum(axis=1) @ block.counts
+    rarity = -np.log(np.maximum(tail, 1e-300))
+    return steps.mean + float(np.interp(-math.log(p), rarity, jumps, left=0.0))
 
 
 def solve(

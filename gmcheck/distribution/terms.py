@@ -14,6 +14,7 @@ from scipy.special import gammaln
 
 from gmcheck.arrays import EPSILON, Floats, Ints
 from gmcheck.distribution.characteristic import axis_logs
+from gmcheck.distribution.chernoff import DEPTH
 from gmcheck.distribution.line import TAPER, taper
 from gmcheck.distribution.steps import BLOCK, Steps
 from gmcheck.distribution.tails import Tails, log, log_add
@@ -26,7 +27,7 @@ _DEVIATIONS, _STRAY = 12.0, -60.0
 # One rule inverts any term, once its least value is moved to 0 and x to 1.
 _C, _PERIOD = -5.0, 6.4
 _T = np.arange(215) * 2 * np.pi / _PERIOD
-_WINDOW = taper(1 + (_T - _T[-1]) / (1.1 * TAPER)) * np.where(_T > 0, 2, 1) / _PERIOD
+_WINDOW = taper(1 + (_T - _T[-1]) / (1.1 * TAPER * DEPTH)) * np.where(_T > 0, 2, 1) / _PERIOD
 _RULE = np.array([-_WINDOW / (_C + 1j * _T), _WINDOW]).T
 _RULE_ERROR = 1e-13
 
