@@ -78,7 +78,9 @@ def _visits(subject: Subject, trace: Trace, inner: Memory) -> Floats:
         own, _ = mean_inflation(lags, found.about_mean)
         moving = np.minimum(4 * found.variance * len(trace) / total.clip(1e-200), 1)
         inflation = np.maximum(inflation, 1 + (own - 1) * moving)
-    return np.log(2) + tails.bennett(deviation, total, largest=0.5) / inflation
+    end_weight = trace.visits[:, :, 4:].min(axis=(0, 2)).astype(float)
+    a_step = tails.hoeffding(deviation / len(trace), total / len(trace), (1 - end_weight) / 2)
+    return np.log(2) + a_step * len(trace) / inflation
 
 
 def _most_visited(subject: Subject, trace: Trace, log_p: Floats) -> dict[str, Any]:

@@ -11,6 +11,9 @@ from gmcheck.checks.subject import CONFIDENCE, Finding, Subject, Symptom
 from gmcheck.correlation.mean import Mean
 from gmcheck.phrases import listed, times
 
+# Advice allows for this share of the variance being a drift that stayed near zero for a whole run.
+_HIDDEN = 0.3
+
 
 def run(subject: Subject) -> Finding:
     """Test all dimensions together and, with half of alpha, each on its own."""
@@ -21,11 +24,14 @@ def run(subject: Subject) -> Finding:
     over, under = memory.axes.upper[live], memory.axes.lower[live]
     total, joint = squares.sum(), memory.directions
     dof = _dof(joint.steps, joint.lower)
+    least = 1 / allowed
+    if subject.kind == "state" and not subject.gates("scale"):
+        least *= 1 - _HIDDEN / len(np.unique(trace.run))
 
     each_upper = tails.chi2_upper(squares / allowed / over, steps / over)
-    each_lower = tails.chi2_lower(squares * allowed / under, steps / under)
+    each_lower = tails.chi2_lower(squares / least / under, steps / under)
     all_upper = too_large(total / allowed, joint.steps, joint.upper)
-    all_lower = float(tails.chi2_lower(total * allowed / steps.sum() * dof, dof))
+    all_lower = float(tails.chi2_lower(total / least / steps.sum() * dof, dof))
     several = slice(None) if len(live) > 1 else slice(0)
     upper = tails.bonferroni(all_upper, each_upper[several])
     lower = tails.bonferroni(all_lower, each_lower[several])

@@ -36,12 +36,13 @@ def student_upper(t: ArrayLike, dof: ArrayLike) -> Floats:
     return np.where(value > _TINY, np.log(np.maximum(value, _TINY)), far)
 
 
-def bennett(deviation: Floats, variance: Floats, largest: float) -> Floats:
-    """Bennett's bound on log P(sum >= deviation), for independent terms of mean zero, none above
-    `largest`. Unlike a normal tail, it holds when the terms are rare events."""
-    size = np.maximum(variance, 1e-200) / largest**2
-    excess = deviation / largest
-    return excess - (size + excess) * np.log1p(excess / size)
+def hoeffding(mean: Floats, variance: Floats, largest: Floats) -> Floats:
+    """Hoeffding's bound, a term, on log P(average >= mean) for independent terms of mean zero and
+    this average variance, none above `largest`. Unlike a normal tail, it holds for rare events."""
+    total = np.maximum(variance + largest**2, 1e-200)
+    expected = np.maximum(variance / total, 1e-200)
+    seen = np.clip(expected + mean * largest / total, 0, 1)
+    return -special.rel_entr(seen, expected) - special.rel_entr(1 - seen, 1 - expected)
 
 
 def bonferroni(*families: ArrayLike) -> float:

@@ -91,7 +91,10 @@ def memory_of(run: Ints, residuals: Floats, tolerance: float) -> Memory:
             total[: len(stretched)] += own.steps * each.sum(axis=0)[stretched]
         slowest = found.correlation[(found.correlation**2).sum(axis=1).argmax()][stretched]
         correlation = max(correlation, slowest, key=lambda each: each @ each)
-    axes.mean[:] = np.maximum(axes.mean, basis**2 @ directions.mean)
+    # An axis hides its share of a slow direction under the noise of the others.
+    for name in ("upper", "lower", "mean"):
+        own_inflation = getattr(axes, name)
+        np.maximum(own_inflation, basis**2 @ getattr(directions, name), out=own_inflation)
     seen, upper, lower = np.minimum(squares / directions.steps.sum(), 1)
     return Memory(axes, basis, directions, correlation, seen, upper, lower)
 

@@ -87,7 +87,9 @@ def size_correlation(
     level = (found.variance + found.mean**2)[:, None]
     correlation = np.maximum(found.about_mean, 1 - ratio(change, level))
     correlation *= leading(found.about_mean, 0.0) | leading(correlation, 0.1)
-    correlation = np.minimum.accumulate(np.minimum(correlation, 1 - change / swing), axis=1)
+    # A size changes no more than the values do, so their ceiling holds for it too.
+    ceiling = np.maximum(1 - dof * found.variogram / swing, 0) ** 2
+    correlation = np.minimum.accumulate(np.minimum(correlation, ceiling), axis=1)
     return correlation.clip(0, 1) * real[:, None]
 
 
