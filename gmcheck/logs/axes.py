@@ -52,8 +52,9 @@ class Puzzle:
         """The reading in which every array has exactly its format 1 shape, if there is one."""
         values = self.datasets.get("values")
         one_run = values and values.source.axes is None and len(values.array.shape) < 3
-        for runs in (False,) if one_run else (True, False):
-            for mixture in (True, False) if "weights" in self.datasets else (False, True):
+        # Logged errors of shape (T, G, n) also fit (R, T, n): the weights tell which they are.
+        for mixture in (True, False) if "weights" in self.datasets else (False, True):
+            for runs in (False,) if one_run else (True, False):
                 options = {role: self._standard(role, runs, mixture) for role in self.datasets}
                 if reading := next(self._agreeing(options), None):
                     return reading

@@ -36,7 +36,7 @@ def plan(members: Members, settings: ChannelSettings) -> Plan:
             raise LogError(
                 f"channel {members.name} has no usable step: {dataset.array.path} is empty."
             )
-    notes: list[str] = []
+    notes = list(members.notes)
     options, truth_dims = settings.options, settings.layout.truth_dims
     if truth_dims is None and options.dims is not None and _truth_is(members, len(options.dims)):
         truth_dims = options.dims

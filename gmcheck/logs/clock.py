@@ -28,6 +28,7 @@ class Alignment:
         self.gaps = np.diff(self.truth_time)
         self.step = _usual(np.diff(np.unique(time[np.isfinite(time)])))
         self.truth_step = _usual(self.gaps)
+        self._check_units()
         slack = max(
             _resolution(members.datasets["time"], time),
             _resolution(members.datasets["truth_time"], truth_time),
@@ -81,6 +82,26 @@ class Alignment:
             f"to interpolate for estimates every {self.step:.3g} s: {spans}. Log an estimate at "
             "each time of the truth"
         )
+
+    def _check_units(self) -> None:
+        """Seconds against milliseconds match here and there by chance, and must not be tested."""
+        if not self.step or not self.truth_step:
+            return
+        span = np.ptp(self.time[np.isfinite(self.time)])
+        ratio = float(np.ptp(self.truth_time) / span)
+        for factor in (1e3, 1e6, 1e9):
+            for role, spans, steps in (
+                ("truth_time", ratio, self.truth_step / self.step),
+                ("time", 1 / ratio, self.step / self.truth_step),
+            ):
+                if 0.5 < spans / factor < 2 and steps > factor / 200 and steps > 20:
+                    clock = self.members.datasets[role]
+                    line = clock.line(scale=clock.source.scale / factor)
+                    raise LogError(
+                        f"the clocks seem to be in different units: {clock.array.path} spans "
+                        f"{spans:.3g} times as much as the other, in steps {steps:.3g} times as "
+                        f"long. Set, {section(self.members.name, line)}."
+                    )
 
     def _tidy(self, time: Floats, truth: Floats) -> tuple[Floats, Floats]:
         """Sorted, distinct times. A time with two different truths is left with none."""

@@ -1,6 +1,6 @@
 """A slab in the terms of a mixture: full covariances, the tested marginal, no padding."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from gmcheck.arrays import Bools, Floats
 from gmcheck.logs.dimensions import Dimensions
 from gmcheck.logs.findings import Findings
 from gmcheck.logs.forms import Flaws, expand
-from gmcheck.logs.members import Members
+from gmcheck.logs.members import Members, section
 from gmcheck.logs.slabs import Slab
 
 _FAR_FROM_ONE = 0.0101  # weights printed to two decimals are still only rounded
@@ -93,9 +93,24 @@ def normalised(weights: Floats, findings: Findings) -> Floats:
     largest = logs.max(axis=1, keepdims=True)
     logs = logs - largest
     log_sum = np.log(np.exp(logs).sum(axis=1, keepdims=True))
+    far = np.abs(largest + log_sum)[:, 0] > _FAR_FROM_ONE
+    if far.all() and is_logarithmic(findings.members) and _look_linear(weights):
+        line = replace(findings.members.datasets["weights"], key="weights").line()
+        raise findings.fault(
+            "weights",
+            0,
+            None,
+            "these log weights lie between 0 and 1 and sum to 1, so they are not logarithms. "
+            f"Set, {section(findings.members.name, line)}",
+        )
     findings.note(
         "normalised weights that do not sum to 1; if they are a PHD intensity, which is not a "
         "density, the test does not apply",
-        np.abs(largest + log_sum)[:, 0] > _FAR_FROM_ONE,
+        far,
     )
     return logs - log_sum
+
+
+def _look_linear(weights: Floats) -> bool:
+    sums_to_one = np.abs(weights.sum(axis=1) - 1).max() < 1e-3
+    return bool(weights.shape[1] > 1 and weights.min() >= 0 and sums_to_one)

@@ -64,6 +64,17 @@ def _zero_rows(slabs: Slabs, slab: Slab) -> tuple[Bools, Bools]:
     return zero, zero & ~unwritten
 
 
+def note_zero_rows(slab: Slab, usable: Bools, findings: Findings) -> None:
+    """Warn of (B,) `usable` rows that claim to be exactly zero, as a row never written would."""
+    steps = np.flatnonzero(usable & (slab.covariances[:, 0, 0] == 0))
+    zero = ~slab.means[steps].any(axis=(1, 2)) & ~slab.covariances[steps].any(axis=(1, 2))
+    findings.note(
+        "took all-zero means and covariances as a claim of certainty; if the filter never wrote "
+        "these rows, leave them out with `start` or `steps`",
+        steps[zero],
+    )
+
+
 def check_errors_go_on(present: Bools, first_row: int, run: int, findings: Findings) -> None:
     """Refuse logged errors that turn to NaN for good. `present` is (rows, n).
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from gmcheck.config.layout import Source
 from gmcheck.logs.axes import CANONICAL, Puzzle, Reading
-from gmcheck.logs.members import Dataset, Members, is_standard, kind_of
+from gmcheck.logs.members import Dataset, Members, kind_of
 from gmcheck.logs.naming import about_measurements, likely_form, likely_keys, words
 from gmcheck.logs.nodes import Array
-from gmcheck.logs.reading import candidates
+from gmcheck.logs.reading import as_format_1, candidates
 from gmcheck.logs.survey import Entry
 
 _MOST_CHOICES = 6  # arrays tried for each role
@@ -41,11 +41,14 @@ def propose(entries: list[Entry]) -> list[Proposal]:
     named = [array for array in arrays if "covariances" in _keys(array)]
     unnamed = [a for a in arrays if not _keys(a) and _could_be_matrices(a.shape)]
     found: list[Proposal] = []
-    # A posterior comes before its prior, and so gets the means that they both fit.
-    for covariances in sorted(named or unnamed, key=_is_prior)[:_MOST_CHANNELS]:
+    # A posterior comes before its prior and its initial value, and so gets the means they all fit.
+    ranked = sorted(named or unnamed, key=lambda a: (_is_one_matrix(a), _is_prior(a)))
+    for covariances in ranked[:_MOST_CHANNELS]:
         taken = {p.members.datasets["means"].array.path for p in found}
         free = [a for a in arrays if a.path not in taken and a is not covariances]
-        if _is_prior(covariances) and any(p.members.kind == "state" for p in found):
+        lesser = _is_prior(covariances) or _is_one_matrix(covariances)
+        kind = "measurement" if about_measurements(covariances.path) else "state"
+        if lesser and any(p.members.kind == kind for p in found):
             continue
         if proposal := _best(covariances, free):
             found.append(_named(proposal, [p.members.name for p in found]))
@@ -54,6 +57,10 @@ def propose(entries: list[Entry]) -> list[Proposal]:
 
 def _could_be_matrices(shape: tuple[int, ...]) -> bool:
     return len(shape) > 2 and any(a == b for a, b in pairwise(shape))
+
+
+def _is_one_matrix(array: Array) -> bool:
+    return len(array.shape) == 2 and array.shape[0] == array.shape[1]
 
 
 def _keys(array: Array) -> tuple[str, ...]:
@@ -72,6 +79,8 @@ def _score(array: Array, key: str, covariances: Array) -> float:
     related = {"truth": "means", "observed": "means", "truth_time": "time", "means": "observed"}
     if key in keys or (key == "weights" and "log_weights" in keys):
         score = 4.0
+    elif key == "truth" and words(array.path.rpartition("/")[2]) in ("x", "xs", "state", "states"):
+        score = 3.0  # beside an xhat, as in the textbooks
     elif not keys or related.get(key) in keys:
         score = 0.0
     else:
@@ -137,7 +146,7 @@ def _best(covariances: Array, arrays: list[Array]) -> Proposal | None:
 
 
 def _fitting(puzzle: Puzzle) -> list[Reading]:
-    if is_standard(puzzle.datasets) and (reading := puzzle.format_1()):
+    if reading := as_format_1(puzzle):
         return [reading]
     mixture = "weights" in puzzle.datasets
     return [

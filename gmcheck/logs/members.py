@@ -10,7 +10,8 @@ from gmcheck.channel import Kind
 from gmcheck.config.layout import Layout, Source
 from gmcheck.errors import LogError
 from gmcheck.logs.limits import MOST_DIMS
-from gmcheck.logs.nodes import Array, Group, Node, Other, Series, decoded
+from gmcheck.logs.naming import likely_keys
+from gmcheck.logs.nodes import Array, Group, Node, Other, Series, decoded, join
 from gmcheck.logs.paths import find
 from gmcheck.logs.ragged import as_array
 
@@ -49,6 +50,7 @@ class Members:
     datasets: dict[str, Dataset]
     names: tuple[Any, ...] | None = None
     angles: tuple[Any, ...] | None = None
+    notes: tuple[str, ...] = ()
 
 
 def flow(value: Any) -> str:
@@ -86,6 +88,11 @@ def gather(name: str, root: Group, base: Node | None, layout: Layout) -> Members
                     f"the config puts {key} of channel {name} at {source.path}, but there is no "
                     f"such dataset. {SEE_INSPECT}."
                 )
+        if key == "time" and isinstance(node, Other) and not node.link:
+            raise LogError(
+                f"{node.path} is {node.what}. Log the time in seconds or, to do without it, set, "
+                f"{section(name, 'time: null')}."
+            )
         return None if node is None else Dataset(key, as_array(node), source)
 
     def one_of(keys: tuple[str, ...], first_wins: bool = False) -> Dataset | None:
@@ -107,6 +114,11 @@ def gather(name: str, root: Group, base: Node | None, layout: Layout) -> Members
     if means is None or covariances is None or (values is None and not relative):
         absent = "means" if means is None else "truth" if covariances else "covariances"
         raise _incomplete(name, base, absent)
+    if values is not None and values.array.path == means.array.path:
+        raise LogError(
+            f"the config gives {means.array.path} as both means and {values.key} of channel "
+            f"{name}, so every error would be zero."
+        )
     found = {
         "weights": one_of(WEIGHT_KEYS),
         "means": means,
@@ -127,7 +139,21 @@ def gather(name: str, root: Group, base: Node | None, layout: Layout) -> Members
         datasets,
         names=layout.names or _listed(base, "names"),
         angles=_listed(base, "angles"),
+        notes=() if "truth_time" in layout.sources else _unused_clocks(name, base, datasets),
     )
+
+
+def _unused_clocks(name: str, base: Node | None, datasets: dict[str, Dataset]) -> tuple[str, ...]:
+    """A truth's clock under another name leaves the rows paired, rightly or not."""
+    if not isinstance(base, Group) or "values" not in datasets or "truth_time" in datasets:
+        return ()
+    used = {dataset.array.path for dataset in datasets.values()}
+    return tuple(
+        f"paired estimates and truth row by row, without {path}; if that is the truth's own "
+        f"clock, set, {section(name, f'truth_time: {flow(path)}')}"
+        for member in base.names
+        if (path := join(base.path, member)) not in used and "truth_time" in likely_keys(member)
+    )[:1]
 
 
 def kind_of(datasets: dict[str, Dataset]) -> Kind:

@@ -10,11 +10,18 @@ _FORMAT_1 = (
     "Format 1 has means (T, n), covariances (T, n, n) and truth (T, n); a mixture has weights "
     "(T, G), means (T, G, n) and covariances (T, G, n, n); runs go on a leading axis of each"
 )
+_TIMELESS = (
+    ("values", ("dim",)),
+    ("weights", ("component",)),
+    ("covariances", ("dim", "dim")),
+    ("covariances", ("component", "dim", "dim")),
+    ("covariances", ("dim", "dim", "component")),
+)
 
 
 def explain(members: Members, puzzle: Puzzle) -> str:
     """The message for arrays that fit no reading."""
-    for reason in (_ragged, _other_form, _no_weights, _disagreement):
+    for reason in (_ragged, _constant, _other_form, _no_weights, _disagreement):
         if message := reason(members, puzzle):
             return message
     shapes = ", ".join(_described(members, role) for role in members.datasets)
@@ -81,6 +88,23 @@ def _fits(puzzle: Puzzle) -> bool:
         "time" in reading.axes["covariances"] or reading.size("dim") <= reading.size("time")
         for reading in puzzle.readings()
     )
+
+
+def _constant(members: Members, puzzle: Puzzle) -> str | None:
+    """An array that would fit if it held for every step."""
+    for role, axes in _TIMELESS:
+        old = members.datasets.get(role)
+        if old is None or old.source.axes is not None:
+            continue
+        new = replace(old, source=replace(old.source, axes=axes))
+        readings = replace(puzzle, datasets=puzzle.datasets | {role: new}).readings()
+        if steps := max((r.size("time") for r in readings if r.size("time") > 1), default=0):
+            return (
+                f"lengths differ: {members.datasets['means'].array.path} has {steps} rows but "
+                f"{old.array.path}, of shape {old.array.shape}, has 1. If it is the same at every "
+                f"step, set, {section(members.name, new.line())}."
+            )
+    return None
 
 
 def _no_weights(members: Members, puzzle: Puzzle) -> str | None:
@@ -156,4 +180,8 @@ def _advice(members: Members, axis: str, role: str, expected: int, found: int) -
     if axis == "dim" and role == "values" and found < expected:
         line = f"truth_dims: {flow(list(range(found)))}"
         return f"If only some dimensions have truth, say which: {section(members.name, line)}."
+    if axis == "dim" and role == "values":
+        return "Log only the columns that the filter estimates, in the order of the means."
+    if axis == "truth_time":
+        return "The truth needs one time for each of its rows."
     return f"{_FORMAT_1}."

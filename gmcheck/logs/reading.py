@@ -9,19 +9,20 @@ from gmcheck.arrays import Floats
 from gmcheck.errors import LogError
 from gmcheck.logs.axes import CANONICAL, Axes, Puzzle, Reading
 from gmcheck.logs.covariances import asymmetry
+from gmcheck.logs.forms import SQUARE_FORMS
 from gmcheck.logs.members import Dataset, Members, flow, is_standard
 from gmcheck.logs.misfit import explain
 
 # Only a form that stores vectors leaves steps and dimensions interchangeable. A reading with
-# this many times more dimensions than steps is then no rival to its transpose.
-_LOPSIDED = 3
+# many dimensions, and several times more than it has steps, is then no rival to its transpose.
+_MANY_DIMS, _LOPSIDED = 10, 3
 _SAMPLE_NUMBERS = 2**20
 
 
 def choose(members: Members, truth_width: int | None, notes: list[str]) -> Reading:
     """The reading of a channel. `notes` gets whatever was not as format 1 or the config has it."""
     puzzle = Puzzle(members.datasets, truth_width)
-    reading = puzzle.format_1() if is_standard(members.datasets) else None
+    reading = as_format_1(puzzle)
     if reading is None:
         readings = candidates(puzzle)
         if not readings:
@@ -38,7 +39,30 @@ def choose(members: Members, truth_width: int | None, notes: list[str]) -> Readi
     constant = "time" not in reading.axes["covariances"] and reading.size("time") > 1
     if constant and members.datasets["covariances"].source.axes is None:
         notes.append("took the covariance as constant over all steps")
+    runs, means = reading.size("run"), members.datasets["means"]
+    # Without a truth to show it, a run axis looks just like components that lack their weights.
+    if runs > 1 and "values" not in members.datasets and means.source.axes is None:
+        notes.append(
+            f"took {means.array.path} to hold {runs:,} independent runs; if it does not, give its "
+            "`axes` in the config"
+        )
     return reading
+
+
+def as_format_1(puzzle: Puzzle) -> Reading | None:
+    """The reading that format 1's names stand for, unless something speaks against its order."""
+    if not is_standard(puzzle.datasets) or (reading := puzzle.format_1()) is None:
+        return None
+    for role, dataset in puzzle.datasets.items():
+        given = list(dataset.source.axes or ())
+        if given != sorted(given, key=CANONICAL[role].index):
+            return None
+    # Full matrices show which axis is `dim`. Variances fit just as well when time is last.
+    if puzzle.datasets["covariances"].source.form in SQUARE_FORMS:
+        return reading
+    n = reading.size("dim")
+    smaller = any(r.size("dim") < n and r.size("time") > 1 for r in puzzle.readings())
+    return None if smaller or n == reading.size("time") > 1 else reading
 
 
 def candidates(puzzle: Puzzle) -> list[Reading]:
@@ -49,7 +73,7 @@ def candidates(puzzle: Puzzle) -> list[Reading]:
     covariances = puzzle.datasets["covariances"]
     for plausible in (
         lambda r: r.size("time") > 1,
-        lambda r: r.size("dim") < _LOPSIDED * r.size("time"),
+        lambda r: r.size("dim") < max(_LOPSIDED * r.size("time"), _MANY_DIMS),
         lambda r: _symmetric(covariances, r.axes["covariances"]),
         lambda r: (
             "weights" in r.axes and _normalised(puzzle.datasets["weights"], r.axes["weights"])
@@ -146,7 +170,7 @@ def _ambiguity(members: Members, readings: list[Reading]) -> str:
     lines = [
         f"    {'# or ' if i else ''}{line}"
         for alternatives in choices.values()
-        for i, line in enumerate(alternatives[:4])
+        for i, line in enumerate(alternatives[:6])
     ]
     return (
         f"channel {members.name} is ambiguous: the axes of {shapes} can be read in more than one "

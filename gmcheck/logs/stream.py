@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gmcheck.arrays import Bools, Ints
+from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.channel import Block
 from gmcheck.errors import LogError
 from gmcheck.logs.dimensions import Dimensions
 from gmcheck.logs.estimates import Estimates, estimates_of, normalised
-from gmcheck.logs.extent import check_errors_go_on, written_ends
+from gmcheck.logs.extent import check_errors_go_on, note_zero_rows, written_ends
 from gmcheck.logs.findings import Findings
 from gmcheck.logs.slabs import Slab, Slabs
 from gmcheck.logs.validation import drop_absent, finish, refuse_invalid
@@ -29,10 +29,14 @@ class Stream:
         self.counts: Counter[str] = Counter()
         self.started = np.zeros(0, bool)  # for each run of the current group
         self.present: list[Bools] = []  # likewise, kept only for logged errors
+        self.expected = np.zeros(0, bool)  # likewise: the filter had something to estimate
+        self.dead_run: int | None = None  # the first that never gives an estimate
+        self.latest = -1, 0.0  # the run and time of the last usable step
 
     def __iter__(self) -> Iterator[Block]:
         for runs, spans in self.slabs.plan(self.window):
             self.started, self.present = np.zeros(runs[1] - runs[0], bool), []
+            self.expected = np.full_like(self.started, self.members.kind == "state")
             with np.errstate(all="ignore"):
                 last = self.slabs.read(runs, spans[-1])
                 ends = written_ends(self.slabs, runs, spans, last, self.findings)
@@ -44,9 +48,16 @@ class Stream:
                     block = self._block(slab, slab.row < ends[slab.run - runs[0]])
                 if block is not None:
                     yield block
-            self._close(runs, ends)
+            with np.errstate(all="ignore"):
+                self._close(runs, ends)
         if not self.counts["usable"]:
             raise LogError(f"channel {self.members.name} has no usable step: {self._why_none()}.")
+        if self.dead_run is not None:
+            raise LogError(
+                f"{self.members.datasets['means'].array.path}, run {self.dead_run}: no row holds "
+                "an estimate, only NaN or zero weights. A filter that diverged at once cannot "
+                "pass by having that run skipped; if it was never made, remove it from the log."
+            )
 
     def warnings(self) -> list[str]:
         """What this pass assumed or repaired."""
@@ -73,6 +84,7 @@ class Stream:
             self.present.append(present.reshape(slab.runs, -1, present.shape[1]))
         started = self._started(slab, estimates)
         findings.note("left out the rows before the filter starts", ~started & written)
+        self.expected |= (has_value & written).reshape(slab.runs, -1).any(axis=1)
         self.counts["estimates"] += int((started & written).sum())
 
         # A filter always has a state, but a prediction only for what was measured.
@@ -85,6 +97,7 @@ class Stream:
         if self.members.kind == "state":
             drop_absent(estimates, present, partial)
         findings.note("tested only the dimensions that have a value", partial)
+        note_zero_rows(slab, usable, findings)
         if not usable.any():
             return None
         self.counts["usable"] += int(usable.sum())
@@ -107,7 +120,18 @@ class Stream:
             values=used(np.where(present, estimates.values, 0.0)),
             present=used(present),
         )
+        if block.time is not None:
+            self._note_disorder(block.run, block.time, findings)
         return finish(block, self.dimensions, findings)
+
+    def _note_disorder(self, run: Ints, time: Floats, findings: Findings) -> None:
+        same_run = np.diff(run, prepend=self.latest[0]) == 0
+        findings.note(
+            "the time goes backwards, but the rows were taken as one run in the order of the file; "
+            "sort them, or put separate runs on a leading axis",
+            same_run & (np.diff(time, prepend=self.latest[1]) < 0),
+        )
+        self.latest = int(run[-1]), float(time[-1])
 
     def _started(self, slab: Slab, estimates: Estimates) -> Bools:
         """(B,) whether the filter has given an estimate, at this row or an earlier one."""
@@ -119,30 +143,37 @@ class Stream:
         if slab.row[0] == self.window[0]:
             runs = int(slab.run[0]), int(slab.run[-1]) + 1
             for run in runs[0] + np.flatnonzero(~self.started):
-                self.started[run - runs[0]] = self._started_before_window(int(run))
+                self.started[run - runs[0]] = self._has_estimate(int(run), (0, self.window[0]))
         running = ~estimates.blank(slice(None)).reshape(slab.runs, rows) | self.started[:, None]
         running = np.logical_or.accumulate(running, axis=1)
         self.started = running[:, -1].copy()
         return running.ravel()
 
-    def _started_before_window(self, run: int) -> bool:
-        slabs = (
-            Slabs(self.members, self.slabs.reading, self.slabs.angles) if self.window[0] else None
-        )
-        return slabs is not None and any(
+    def _has_estimate(self, run: int, rows: Span) -> bool:
+        """Look outside the window, without disturbing this pass's slabs."""
+        if rows[0] >= rows[1]:
+            return False
+        slabs = Slabs(self.members, self.slabs.reading, self.slabs.angles)
+        return any(
             not estimates_of(slabs.read((run, run + 1), span), self.members, self.dimensions)
             .blank(slice(None))
             .all()
-            for span in slabs.spans((0, self.window[0]))
+            for span in slabs.spans(rows)
         )
 
     def _close(self, runs: Span, ends: Ints) -> None:
         self.counts["conflicts"] += sum(a.conflicts for a in self.slabs.alignments.values())
+        dead = ~self.started
         if self.present:
             for k, present in enumerate(np.concatenate(self.present, axis=1)):
                 written = present[: ends[k] - self.window[0]]
                 if not written.all():
                     check_errors_go_on(written, self.window[0], runs[0] + k, self.findings)
+                    dead[k] |= self.window == (0, self.slabs.rows) and not written.any()
+        later = self.window[1], self.slabs.rows
+        for run in runs[0] + np.flatnonzero(dead & self.expected & (ends > self.window[0])):
+            if self.dead_run is None and not self._has_estimate(int(run), later):
+                self.dead_run = int(run)
 
     def _why_none(self) -> str:
         datasets = self.members.datasets

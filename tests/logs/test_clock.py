@@ -134,3 +134,35 @@ def test_runs_with_their_own_clocks(shared):
         found.column("values"), line(found.column("row")) + found.column("run")[:, None], atol=1e-12
     )
     assert_says(found.warnings, "21 of 21")
+
+
+@pytest.mark.parametrize("key", ["time", "truth_time"])
+@pytest.mark.parametrize(("factor", "scale"), [(1e3, "0.001"), (1e9, "1e-09")])
+def test_clocks_in_different_units_do_not_match_by_chance(key, factor, scale):
+    log = on_clock(np.arange(20.0))
+    log[key] *= factor
+    assert_says(refusal(log), "different units", f"`{key}: {{path: /{key}, scale: {scale}}}`")
+    assert len(read(log, {key: {"scale": scale}}).rows) == 20
+
+
+def test_a_short_run_within_a_long_truth():
+    assert len(read(on_clock(np.arange(20_000.0))).rows) == 20
+
+
+def test_a_truth_clock_under_another_name_is_pointed_out():
+    log = on_clock(np.arange(20.0))
+    log["gt_stamps"] = log.pop("truth_time")
+    assert_says(read(log).warnings, "row by row", "`truth_time: /gt_stamps`")
+    assert read(log, {"truth_time": None}).warnings == []
+
+
+def test_time_that_goes_backwards_within_a_run():
+    time = np.tile(np.arange(6.0), 2)
+    assert_says(read(gaussian(12) | {"time": time}).warnings, "goes backwards", "(row 6)")
+    assert read(gaussian(2, 6) | {"time": time.reshape(2, 6)}).warnings == []
+
+
+def test_time_as_text_can_be_left_out():
+    log = gaussian() | {"time": np.full(20, "noon")}
+    assert_says(refusal(log), "/time is text", "`time: null`")
+    assert_same(read(log, {"time": None}), log)

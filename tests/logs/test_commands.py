@@ -191,3 +191,14 @@ def test_init_replaces_nothing_unasked(path):
     assert "by hand" in gmcheck("init", write(path, {"speed": [1.0]}), "--force")
     assert "/speed" in Path("gmcheck.yaml").read_text()
     assert "the log itself" in gmcheck("init", path, "-o", path, "--force", status=2)
+
+
+@pytest.mark.parametrize("truth", ["x", "x_true"])
+def test_init_sees_through_a_saved_workspace(path, truth):
+    log = gaussian()
+    others = {"P0": np.eye(2), "Q": np.eye(2), "z": log["truth"].T + 1}
+    prior = {"x_pred": log["means"].T + 1, "P_pred": 2 * log["covariances"].T}
+    posterior = {"x_est": log["means"].T, "P_est": log["covariances"].T, truth: log["truth"].T}
+    channels = after_init(write_v73(path, others | prior | posterior))
+    assert list(channels) == ["state"]
+    assert_same(channels["state"], log)

@@ -294,3 +294,43 @@ def test_arrays_that_do_not_fit(change, parts):
 def test_a_quaternion_in_the_mean(dims):
     log = gaussian(dims=dims + 1) | {"covariances": gaussian(dims=dims)["covariances"]}
     assert_says(refusal(log), "quaternion", "tangent-space errors", f"{dims + 1} dimensions")
+
+
+def test_weights_that_are_not_the_logarithms_they_are_called():
+    log = mixture()
+    log["log_weights"] = log.pop("weights")
+    assert_says(refusal(log), "not logarithms", "`weights: /log_weights`")
+
+
+@pytest.mark.parametrize("make", [mixture, gaussian, lambda *steps: measured(mixture(*steps))])
+@pytest.mark.parametrize("window", [{}, {"stop": 9}, {"start": 5}])
+def test_a_run_that_is_nan_throughout_is_not_skipped(make, window):
+    log = make(3, 20)
+    log["means"][1] = np.nan
+    assert_says(refusal(log, **window), "/means, run 1: no row holds an estimate")
+
+
+def test_a_run_of_nan_errors_is_not_skipped():
+    log = gaussian(3, 20)
+    log["means"][2] = np.nan
+    assert_says(refusal({"errors": log["means"], "covariances": log["covariances"]}), "run 2")
+
+
+def test_runs_that_rightly_have_nothing_to_test():
+    late, silent, unmade = gaussian(2, 20), measured(gaussian(2, 20)), gaussian(2, 20)
+    late["means"][1, :15] = np.nan
+    for key in silent:
+        silent[key][1] = np.nan
+    for key in unmade:
+        unmade[key][1] = 0.0
+    for found in (read(late, stop=9), read(silent), read(unmade)):
+        assert {*found.column("run")} == {0}
+
+
+@pytest.mark.parametrize("row", [0, 7])
+def test_an_all_zero_row_before_the_end_is_kept_and_reported(row):
+    log = gaussian()
+    log["means"][row] = log["covariances"][row] = 0.0
+    found = read(log)
+    assert_same(found, log)
+    assert_says(found.warnings, "all-zero means and covariances", f"(row {row})")

@@ -375,3 +375,68 @@ def test_a_layout_survives_its_own_json():
     )
     assert layout.to_dict()["covariances"] == {"path": "P", "axes": ["dim", "time"], "form": "std"}
     assert parse_layout(layout.to_dict()) == layout
+
+
+def as_errors(log):
+    truth = log["truth"][..., None, :] if "weights" in log else log["truth"]
+    kept = {key: log[key] for key in ("weights", "covariances") if key in log}
+    return kept | {"errors": truth - log["means"]}
+
+
+@pytest.mark.parametrize("steps", [(1,), (3,), (20,), (2, 20)])
+@pytest.mark.parametrize(("components", "dims"), [(1, 2), (3, 1), (2, 2), (3, 2)])
+def test_the_components_of_logged_errors_are_not_taken_for_steps(path, steps, components, dims):
+    log = mixture(*steps, components=components, dims=dims)
+    found = read(write(path, as_errors(log), "state"))
+    assert_same(found, log)
+    assert (found.channel.runs, found.channel.rows) == (1, *steps)[-2:]
+
+
+def test_errors_that_are_taken_for_runs_say_so():
+    log = as_errors(gaussian(4, 20))
+    assert_says(read(log).warnings, "/errors to hold 4 independent runs")
+    assert read(log, {"errors": {"axes": ["run", "time", "dim"]}}).warnings == []
+
+
+@pytest.mark.parametrize("dims", [1, 3])
+@pytest.mark.parametrize("arrange", [np.asarray, np.transpose])
+def test_variances_under_format_1_names_may_have_time_last(dims, arrange):
+    log = gaussian(dims=dims)
+    log["covariances"] *= np.eye(dims)
+    stored = log | {"covariances": np.einsum("tii->ti", log["covariances"])}
+    stored = {key: arrange(value) for key, value in stored.items()}
+    assert_same(read(stored, {"covariances": {"form": "variances"}}), log)
+
+
+@pytest.mark.parametrize(
+    ("means", "truth", "shape"), [("x", "t", (2, 6)), ("means", "truth", (4, 4))]
+)
+def test_a_few_steps_of_variances_are_ambiguous(means, truth, shape):
+    log = dict.fromkeys((means, "v", truth), np.ones(shape))
+    section = {"means": means, "covariances": {"path": "v", "form": "variances"}, "truth": truth}
+    assert_says(refusal(log, section), "ambiguous", "axes: [time, dim]", "axes: [dim, time]")
+
+
+def test_one_array_out_of_order_puts_the_others_in_doubt():
+    log = mixture(components=2, dims=2)
+    stored = log | {key: np.moveaxis(log[key], 1, -1) for key in ("means", "covariances")}
+    section = {"covariances": {"axes": ["time", "dim", "dim", "component"]}}
+    assert_says(refusal(stored, section), "means: {path: /means, axes: [time, dim, component]}")
+    assert_same(read(stored, section | {"means": {"axes": ["time", "dim", "component"]}}), log)
+
+
+@pytest.mark.parametrize(
+    ("key", "axes"),
+    [("truth", ["dim"]), ("weights", ["component"]), ("covariances", ["component", "dim", "dim"])],
+)
+@pytest.mark.parametrize("first", [0, slice(1)])
+def test_an_array_that_holds_for_every_step(key, axes, first):
+    log = mixture()
+    log[key][:] = log[key][0]
+    stored = log | {key: log[key][first]}
+    assert_says(refusal(stored), f"`{key}: {{path: /{key}, axes: [{', '.join(axes)}]}}`")
+    assert_same(read(stored, {key: {"axes": axes}}), log)
+
+
+def test_the_means_cannot_be_their_own_truth():
+    assert_says(refusal(gaussian(), {"truth": "means"}), "/means as both means and truth")
