@@ -1,32 +1,21 @@
-"""How a batch scales with jobs and with logs: ``python benchmarks/batch.py``.
+"""How a batch scales with jobs and with logs: python -m benchmarks.batch
 
 Times whole commands on logs of T = 100, G = 10, n = 1 (the state channel of the nominal
 scenario), and prints Markdown tables. Needs two idle cores, a Unix, and 400 MB of scratch space.
 """
 
 import argparse
-import multiprocessing
 import os
 import pickle
 import shutil
-import statistics
-import subprocess
-import sys
 import tempfile
-import time
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+
+from benchmarks.commands import KIB, elsewhere, gmcheck, median
 
 DISTINCT_LOGS = 100
 SINGLE_RUNS_A_ROUND = 5
-KIB = 1024
-
-
-class Cost(NamedTuple):
-    seconds: float
-    peak_bytes: float  # of the largest process
 
 
 def prepare(folder: Path, count: int) -> float:
@@ -51,27 +40,6 @@ def prepare(folder: Path, count: int) -> float:
     return tracemalloc.get_traced_memory()[0] / len(results)
 
 
-def measure(folder: Path, arguments: str) -> Cost:
-    command = [sys.executable, "-m", "gmcheck", "run", *arguments.split()]
-    # An installed package has its bytecode. Compiling it anew would flatter the first ratio.
-    environment = os.environ | {
-        "PYTHONDONTWRITEBYTECODE": "",
-        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
-    }
-    start = time.perf_counter()
-    process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - start
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode not in (0, 1):
-        sys.exit(f"gmcheck run {arguments} exited {process.returncode}")
-    return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else KIB))
-
-
-def median(costs: list[Cost]) -> Cost:
-    return Cost(*map(statistics.median, zip(*costs, strict=True)))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=1000, help="logs in the smaller batch")
@@ -80,17 +48,15 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        # A command's peak memory starts from that of its launcher, so this process stays small.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
-            result_bytes = other.submit(prepare, folder, options.logs).result()
+        result_bytes = elsewhere(prepare, folder, options.logs)
         os.sync()
-        measure(folder, "logs/0/0.h5 logs/0/1.h5")  # warms the caches
+        gmcheck(folder, "run logs/0/0.h5 logs/0/1.h5")  # warms the caches
         singles, serials, parallels = [], [], []
         for _ in range(options.rounds):
-            singles += [measure(folder, "logs/0/0.h5") for _ in range(SINGLE_RUNS_A_ROUND)]
-            serials.append(measure(folder, "logs/0 -j 1"))
-            parallels.append(measure(folder, "logs/0 -j 2"))
-        large = measure(folder, "logs -j 2")
+            singles += [gmcheck(folder, "run logs/0/0.h5") for _ in range(SINGLE_RUNS_A_ROUND)]
+            serials.append(gmcheck(folder, "run logs/0 -j 1"))
+            parallels.append(gmcheck(folder, "run logs/0 -j 2"))
+        large = gmcheck(folder, "run logs -j 2")
     single, serial, parallel = median(singles), median(serials), median(parallels)
 
     few, many = f"{options.logs:,} logs", f"{10 * options.logs:,} logs"
@@ -101,7 +67,7 @@ def main() -> None:
         (f"{few}, `-j 2`", parallel),
         (f"{many}, `-j 2`", large),
     ):
-        print(f"| {label} | {cost.seconds:.2f} s | {cost.peak_bytes / KIB**2:.0f} MiB |")
+        print(f"| {label} | {cost.seconds:.2f} s | {cost.memory} |")
     growth = (large.peak_bytes - parallel.peak_bytes) / (9 * options.logs)
     print(
         "\n| Measure | Found | Goal |\n|---|---|---|\n"

@@ -48,8 +48,9 @@ class Goal(NamedTuple):
 
     def allowed(self, tail: float) -> float:
         """The log of the absolute error at which work on a tail stops."""
-        # Far out it is the log of the tail that is wanted to nine digits.
-        relative = _GOAL if tail > _FAR else 1e-9 * min(-tail, 1e300)
+        # Far out it is the log of the tail that is wanted to nine digits. A tail that is no
+        # larger than its error could be smaller by any amount, hence the cap.
+        relative = _GOAL if tail > _FAR else min(-1e-9 * tail, 0.1)
         if self.versus is not None:
             # Far from the quantile, it is enough to know on which side it lies.
             miss = abs(tail - self.versus)
