@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,13 +54,25 @@ class Trace:
 
 def trace_of(channel: Channel, blocks: Iterable[Block]) -> Trace:
     """Reduce a channel's blocks."""
-    return _concatenate([_reduce(channel, block) for block in blocks])
+    # Filled in place: joining the parts would take the memory twice. Unused rows cost none.
+    whole: dict[str, NDArray[Any]] = {}
+    done = 0
+    for block in blocks:
+        for name, part in vars(_reduce(channel, block)).items():
+            if not done:
+                whole[name] = np.empty((channel.runs * channel.rows, *part.shape[1:]), part.dtype)
+            whole[name][done : done + len(part)] = part
+        done += len(block.row)
+    return Trace(**{name: array[:done] for name, array in whole.items()})
 
 
 def join_runs(traces: Sequence[Trace]) -> Trace:
     """Traces of independent logs as the runs of one."""
     first = np.cumsum([0] + [int(trace.run[-1]) + 1 for trace in traces[:-1]])
-    return _concatenate([replace(t, run=t.run + r) for t, r in zip(traces, first, strict=True)])
+    parts = [replace(t, run=t.run + r) for t, r in zip(traces, first, strict=True)]
+    return Trace(
+        **{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Trace)}
+    )
 
 
 def whiten_block(channel: Channel, block: Block, index: Ints | slice = slice(None)) -> Whitening:
@@ -70,14 +83,6 @@ def whiten_block(channel: Channel, block: Block, index: Ints | slice = slice(Non
         block.covariances[index],
         channel.covariance_epsilon,
         channel.value_epsilon,
-    )
-
-
-def _concatenate(parts: list[Trace]) -> Trace:
-    if len(parts) == 1:
-        return parts[0]
-    return Trace(
-        **{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Trace)}
     )
 
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gmcheck.analysis.submixtures import RANKINGS
-from gmcheck.analysis.trace import Trace
-from gmcheck.arrays import Floats
+from gmcheck.arrays import Bools, Floats
 from gmcheck.checks import tails
 from gmcheck.checks.scale import too_large
 from gmcheck.checks.subject import Finding, Subject, Symptom
@@ -28,19 +28,23 @@ def run(subject: Subject) -> Finding | None:
     separate = subject.trace.modes > 1
     if not separate.any():
         return None
-    trace = subject.trace.take(separate)
-    memory = subject.memory_of(trace.run, trace.inner.astype(float))
+    trace = subject.trace
+    runs = trace.run[separate]
+    memory = subject.memory_of(runs, trace.inner[separate].astype(float))
     joint = memory.directions
-    squares = trace.inner_q.sum()
+    squares = trace.inner_q[separate].sum()
     inside = too_large(squares / subject.options.tolerance**2, joint.steps, joint.upper)
-    factor = float(np.sqrt(squares / trace.dof.sum()))
-    each = _visits(subject, trace, memory)
+    factor = float(np.sqrt(squares / trace.dof[separate].sum()))
+    lags, rankings = Lags(runs), trace.visits.swapaxes(0, 1)
+    each = np.concatenate(
+        [_visits(subject, lags, rankings[b, separate], memory) for b in lags.batches(len(rankings))]
+    )
     visits = tails.bonferroni(each)
-    worst = _most_visited(subject, trace, each)
+    worst = _most_visited(subject, separate, each)
 
     # Errors that are too large all round do not fit the modes either.
-    explained = factor**2 < 2 * np.nanmean(trace.residual**2)
-    steps = f"{counted(len(trace), 'step')} with separate modes"
+    explained = factor**2 < 2 * np.nanmean(trace.residual[separate] ** 2)
+    steps = f"{counted(len(runs), 'step')} with separate modes"
     where = (
         f"{subject.value} is in the {worst['mode']} at {percent(worst['visited'])} of the "
         f"{steps}, where the weights say {percent(worst['expected'])}"
@@ -49,7 +53,7 @@ def run(subject: Subject) -> Finding | None:
     return Finding(
         log_p=tails.bonferroni([visits, inside]),
         summary=f"{where[0].upper()}{where[1:]}; {fit}.",
-        details={"multimodal_steps": len(trace), "inside_factor": factor, **worst},
+        details={"multimodal_steps": len(runs), "inside_factor": factor, **worst},
         symptoms=(
             Symptom(
                 "outside modes",
@@ -63,9 +67,9 @@ def run(subject: Subject) -> Finding | None:
     )
 
 
-def _visits(subject: Subject, trace: Trace, inner: Memory) -> Floats:
-    """(K,) two-sided log p-values of the visited mode's rank, one for each ranking."""
-    rank, variance = (trace.visits[:, :, field].T.astype(float) for field in (0, 1))
+def _visits(subject: Subject, lags: Lags, visits: NDArray[np.float32], inner: Memory) -> Floats:
+    """(K,) two-sided log p-values of the visited mode's rank, from (K, N, 6) visits."""
+    rank, variance = (visits[:, :, field].astype(float) for field in (0, 1))
     leeway = (subject.options.tolerance - 1) * np.sqrt(variance).sum(axis=1)
     deviation = np.maximum(np.abs(rank.sum(axis=1)) - leeway, 0)
     total = variance.sum(axis=1)
@@ -73,22 +77,21 @@ def _visits(subject: Subject, trace: Trace, inner: Memory) -> Floats:
     # at least as slow as the errors inside the modes.
     inflation = np.full(len(rank), inner.directions.mean.max())
     if subject.kind == "state":
-        lags = Lags(trace.run)
         found = Moments.of(lags, rank)
         own, _ = mean_inflation(lags, found.about_mean)
-        moving = np.minimum(4 * found.variance * len(trace) / total.clip(1e-200), 1)
+        moving = np.minimum(4 * found.variance * lags.steps / total.clip(1e-200), 1)
         inflation = np.maximum(inflation, 1 + (own - 1) * moving)
-    end_weight = trace.visits[:, :, 4:].min(axis=(0, 2)).astype(float)
-    a_step = tails.hoeffding(deviation / len(trace), total / len(trace), (1 - end_weight) / 2)
-    return np.log(2) + a_step * len(trace) / inflation
+    end_weight = visits[:, :, 4:].min(axis=(1, 2)).astype(float)
+    a_step = tails.hoeffding(deviation / lags.steps, total / lags.steps, (1 - end_weight) / 2)
+    return np.log(2) + a_step * lags.steps / inflation
 
 
-def _most_visited(subject: Subject, trace: Trace, log_p: Floats) -> dict[str, Any]:
+def _most_visited(subject: Subject, separate: Bools, log_p: Floats) -> dict[str, Any]:
     """The mode that gets too many visits, under the most telling ranking."""
     # Rankings often agree, and a position is the easiest to picture.
     clarity = np.where(np.arange(len(log_p)) < len(RANKINGS), 0.8, 1.0)
     k = int(((log_p - np.log(2)) * clarity).argmin())
-    shares = trace.visits[:, k, 2:].mean(axis=0, dtype=float)
+    shares = subject.trace.visits[separate, k, 2:].mean(axis=0, dtype=float)
     end = int((shares[:2] - shares[2:]).argmax())
     if k < len(RANKINGS):
         mode = _ENDS[k][end]

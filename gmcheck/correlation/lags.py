@@ -1,5 +1,7 @@
 """Sums over the pairs of steps that lie a given lag apart in the same run."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +10,8 @@ from numpy.typing import NDArray
 from gmcheck.arrays import Floats, Ints
 
 Spectrum = NDArray[np.complex128]
+
+_AT_ONCE = 1 << 21  # numbers in one batch of transforms
 
 
 def places(run: Ints) -> tuple[Ints, Ints]:
@@ -20,19 +24,19 @@ def places(run: Ints) -> tuple[Ints, Ints]:
 class Lags:
     """The lags 0..L-1 of N steps. Lags count usable steps, so a gap only shortens the series."""
 
-    def __init__(self, run: Ints) -> None:
+    def __init__(self, run: Ints, most: float = math.inf) -> None:
         self.steps = len(run)
         self.position, self.lengths = places(run)
         self.runs = len(self.lengths)
         # One transform serves all runs, with L zeros between them. The cap bounds that padding
         # when a few runs are far longer than the rest.
-        self.count = int(min(self.lengths.max(), 8 * self.steps // self.runs))
+        self.count = int(min(self.lengths.max(), 8 * self.steps // self.runs, most))
         self._remaining = np.repeat(self.lengths, self.lengths) - 1 - self.position
         self._slot = np.arange(self.steps) + self.count * np.repeat(
             np.arange(self.runs), self.lengths
         )
         needed = self.steps + self.runs * self.count
-        self._size = min(m << (needed // m).bit_length() for m in (1, 3, 5))
+        self._size = min(m << (needed // m).bit_length() for m in (1, 3, 5, 9))
         self.pairs = self.ends(np.ones((1, self.steps)))[0]
 
     def spectrum(self, series: Floats) -> Spectrum:
@@ -41,9 +45,15 @@ class Lags:
         padded[:, self._slot] = series
         return np.fft.rfft(padded)
 
-    def products(self, earlier: Spectrum, later: Spectrum) -> Floats:
-        """(k, L) sums of earlier[t] * later[t + lag]."""
-        return np.fft.irfft(earlier.conj() * later, self._size)[:, : self.count].copy()
+    def products(self, one: Spectrum, other: Spectrum) -> tuple[Floats, Floats]:
+        """(k, L) sums of one[t] * other[t + lag], and of other[t] * one[t + lag]."""
+        circular = np.fft.irfft(one.conj() * other, self._size)
+        return circular[:, : self.count].copy(), circular[:, -np.arange(self.count)]
+
+    def batches(self, series: int) -> Iterator[slice]:
+        """Ranges of that many series, each small enough to transform at once."""
+        length = max(_AT_ONCE // self._size, 1)
+        return (slice(first, first + length) for first in range(0, series, length))
 
     def ends(self, series: Floats) -> Floats:
         """(k, L) sums of (series[t] + series[t + lag]) / 2."""
@@ -71,7 +81,7 @@ class Moments:
         mean = series.mean(axis=1, keepdims=True)
         centred = series - mean
         spectrum = lags.spectrum(centred)
-        products = lags.products(spectrum, spectrum)
+        products, _ = lags.products(spectrum, spectrum)
         energy = lags.ends(centred**2)
         offset = mean * (2 * lags.ends(centred) + mean * lags.pairs)
         return cls(

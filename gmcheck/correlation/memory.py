@@ -8,6 +8,10 @@ from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.correlation.lags import Lags, ratio
 from gmcheck.correlation.series import SeriesMemory, series_memory, size_correlation
 
+# A long log is first searched up to this lag, and further only if its memory reaches that way.
+_NEAR = 1 << 13
+_FORGOTTEN = 1e-6
+
 
 @dataclass(frozen=True)
 class Inflation:
@@ -61,7 +65,14 @@ class Memory:
 
 def memory_of(run: Ints, residuals: Floats, tolerance: float) -> Memory:
     """Analyse (N, n) residuals of the (N,) runs; NaN marks a dimension missing at a step."""
-    lags = Lags(run)
+    lags = Lags(run, _NEAR)
+    memory = _within(lags, run, residuals, tolerance)
+    if lags.count == _NEAR and memory.lower[_NEAR // 10 :].max() > _FORGOTTEN:
+        return _within(Lags(run), run, residuals, tolerance)
+    return memory
+
+
+def _within(lags: Lags, run: Ints, residuals: Floats, tolerance: float) -> Memory:
     blank = Memory.none(residuals)
     if lags.count == 1:
         return blank
@@ -69,7 +80,7 @@ def memory_of(run: Ints, residuals: Floats, tolerance: float) -> Memory:
     squares = np.zeros((3, lags.count))  # seen, upper and lower, summed over steps and directions
     correlation = np.ones(1)
     for steps, columns in _present_together(residuals):
-        own = lags if steps.all() else Lags(run[steps])
+        own = lags if steps.all() else Lags(run[steps], _NEAR if lags.count == _NEAR else np.inf)
         series = np.ascontiguousarray(residuals[:, columns][steps].T)
         found = series_memory(own, series, tolerance)
         axes.put(columns, Inflation.of(own, found))
@@ -127,9 +138,10 @@ def _shared_correlation(
     reach = max(int(np.flatnonzero(own)[-1]) + 2 if own.any() else 0, 2)
     spectrum = lags.spectrum(ratio(series, np.sqrt((series**2).mean(axis=1, keepdims=True))))
     energy = np.zeros(lags.count)
-    for i in range(k):
-        products = lags.products(spectrum[i : i + 1], np.delete(spectrum, i, axis=0))
-        energy += (products**2).sum(axis=0)
+    for i in range(1, k):
+        for batch in lags.batches(i):
+            for products in lags.products(spectrum[i : i + 1], spectrum[:i][batch]):
+                energy += (products**2).sum(axis=0)
     # Unrelated series correlate by chance too, with Bartlett's variance.
     tapered = found.correlation * np.sqrt(lags.pairs / lags.steps)
     overlap = (2 * tapered @ tapered.T - 1).clip(1)

@@ -36,6 +36,11 @@ class SeriesMemory:
 
 def series_memory(lags: Lags, series: Floats, tolerance: float) -> SeriesMemory:
     """Analyse (k, N) series whose standard deviation may be `tolerance` times off."""
+    parts = [_analyse(lags, series[batch], tolerance) for batch in lags.batches(len(series))]
+    return SeriesMemory(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+
+
+def _analyse(lags: Lags, series: Floats, tolerance: float) -> SeriesMemory:
     found = Moments.of(lags, series)
     # Long lags rest on few pairs. The first decline is trusted as it is; whatever comes back
     # after it counts only as far as there are pairs to show it.
@@ -79,7 +84,7 @@ def size_correlation(
     span = np.arange(1, lags.count)
     excess = np.cumsum((found.about_mean - explained)[:, 1:], axis=1)
     noise = np.sqrt(span * lags.inflation(explained)[:, None] / lags.steps)
-    real = (excess > _SURE * noise)[:, np.isin(span, (1, 4, 16))].any(axis=1)
+    real = np.asarray((excess > _SURE * noise)[:, np.isin(span, (1, 4, 16))].any(axis=1))
     if not real.any():
         return np.zeros_like(explained)
     spread = 1 - 2 / dof * np.exp(2 * (special.gammaln((dof + 1) / 2) - special.gammaln(dof / 2)))
