@@ -104,14 +104,21 @@ class LogResult:
 
     @property
     def verdict(self) -> Verdict:
-        if self.error is not None or not any(t.gating for c in self.channels for t in c.tests):
+        if self.error is not None or not self.gates():
             return "error"
         return "fail" if any(c.verdict == "fail" for c in self.channels) else "pass"
 
+    def gates(self) -> list[tuple[ChannelResult, CheckResult]]:
+        """The tests that decide the verdict, each with its channel."""
+        return [(c, test) for c in self.channels for test in c.tests if test.gating]
+
+    def worst(self) -> tuple[ChannelResult, CheckResult]:
+        """The gating test with the least p-value. They all have one level."""
+        return min(self.gates(), key=lambda gate: gate[1].log_p)
+
     def severity(self) -> float:
         """A sort key, worst first: the log of the smallest ratio of a gating p to its level."""
-        tests = (t for c in self.channels for t in c.tests if t.gating)
-        return min((t.log_p - math.log(t.level) for t in tests), default=math.inf)
+        return min((t.log_p - math.log(t.level) for _, t in self.gates()), default=math.inf)
 
     def to_dict(self) -> dict[str, Any]:
         return {

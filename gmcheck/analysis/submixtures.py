@@ -63,7 +63,7 @@ def visit(top: Ints, weights: Floats, responsibilities: Floats, offsets: Floats)
     steps, size = top.shape
     slot = (top + size * np.arange(steps)[:, None]).ravel()
     weight, share = (
-        np.bincount(slot, each.ravel(), steps * size).reshape(steps, size)
+        np.bincount(slot, each.ravel(), steps * size).astype(np.float64).reshape(steps, size)
         for each in (weights, responsibilities)
     )
     by_order = np.broadcast_to(np.arange(size, dtype=float), weight.shape)

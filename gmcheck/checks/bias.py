@@ -29,7 +29,7 @@ def run(subject: Subject) -> Finding:
     joint = tails.chi2_upper((special.ndtri_exp(along - np.log(2)) ** 2).sum(), len(live))
     log_p = tails.bonferroni(joint, each if len(live) > 1 else [])
 
-    dims = {subject.names[i]: _estimate(subject, i) for i in live}
+    dims = {subject.names[i]: _estimate(subject, int(i)) for i in live}
     name = max(dims, key=lambda d: abs(dims[d]["bias"]) / np.ptp(dims[d]["interval"]))
     worst = dims[name]
     low, high = worst["interval"]

@@ -11,11 +11,12 @@ from gmcheck.checks.selection import Selection
 from gmcheck.checks.subject import Finding, Subject, Symptom
 from gmcheck.config.settings import Options
 from gmcheck.distribution import Law, Probability
-from gmcheck.phrases import times
+from gmcheck.phrases import listed, times
 
 POWER = 0.8
-# A test that would miss errors this many times too large holds little evidence.
-_WEAK = 2.5
+# A test holds little evidence if it would miss errors this many times too large, or if thinning
+# has left it fewer steps than this.
+_WEAK, _FEW_STEPS = 2.0, 5
 # The relative accuracy of a threshold, and of a quantile that only goes into a sentence.
 _FINE, _ROUGH = 1e-8, 1e-4
 
@@ -28,24 +29,34 @@ class Statistic:
     dof: int
     selection: Selection
     rows: list[int]
-    remedy: str  # for a weak test
+    overall: float  # the size of the errors at every step, over the claimed size
+    thinned: bool
+    remedies: tuple[str, ...]  # what would give it more power
 
     @classmethod
     def of(cls, subject: Subject, selection: Selection) -> "Statistic":
         trace, index = subject.trace, selection.index
-        remedy = "more independent runs (--pool) or a longer log"
-        if subject.options.steps is not None or subject.options.spacing != "auto":
-            remedy = f"more steps, {remedy}"
-        elif subject.kind == "state":
-            remedy = "more independent runs (--pool), a longer log or a measurement channel"
-        rows = np.unique(trace.row[index]).tolist()
-        return cls(math.fsum(trace.q[index]), int(trace.dof[index].sum()), selection, rows, remedy)
+        remedies: tuple[str, ...] = ("more runs (--pool)", "a longer log")
+        if subject.options.steps is not None or subject.options.spacing not in ("auto", 1):
+            remedies = ("more steps", *remedies)
+        return cls(
+            value=math.fsum(trace.q[index]),
+            dof=int(trace.dof[index].sum()),
+            selection=selection,
+            rows=np.unique(trace.row[index]).tolist(),
+            overall=math.sqrt(trace.q.sum() / trace.dof.sum()),
+            thinned=len(index) < len(trace),
+            remedies=remedies,
+        )
 
 
 def run(
-    statistic: Statistic, law: Law, options: Options, level: float
+    statistic: Statistic, law: Law, options: Options, level: float, measured: bool
 ) -> tuple[Finding, list[str]]:
-    """Test Q at `level`. Also returns warnings about accuracy."""
+    """Test Q at `level`, in a log that has a measurement channel if it is `measured`.
+
+    Also returns warnings about accuracy.
+    """
     q, tail, allowed = statistic.value, options.tail, options.tolerance**2
     side = level / 2 if tail == "both" else level
     found: dict[str, Probability] = {}
@@ -74,9 +85,16 @@ def run(
     if tail != "upper":
         details["tau_lower"] = lower = law.lower_quantile(side, _FINE) / allowed
         details["detectable_deflation"] = _factor(lower, law.lower_quantile(POWER, _ROUGH))
-    details |= _power(details, options.tolerance, statistic.remedy)
+    remedies = statistic.remedies if measured else (*statistic.remedies, "a measurement channel")
+    few = statistic.thinned and details["M"] < _FEW_STEPS
+    passed = min(log_p.values()) >= math.log(level)
+    details |= _power(details, options.tolerance, few, remedies if passed else ())
 
-    summary = f"At the tested steps, errors are about {times(details['factor'])} times what the filter claims."
+    summary = f"Errors are about {times(details['factor'])} times what the filter claims."
+    if not 0.75 * statistic.overall <= details["factor"] <= statistic.overall / 0.75:
+        summary = (
+            f"{summary[:-1]} at the tested steps, and {times(statistic.overall)} times overall."
+        )
     symptoms = tuple(
         Symptom(topic, value, f"{topic.capitalize()}: {summary[0].lower()}{summary[1:]}")
         for topic, value in log_p.items()
@@ -92,17 +110,23 @@ def _factor(threshold: float, quantile: float) -> float | None:
     )
 
 
-def _power(details: dict[str, Any], tolerance: float, remedy: str) -> dict[str, Any]:
-    """Whether the test is weak, and a sentence on what it would have caught."""
+def _power(
+    details: dict[str, Any], tolerance: float, few: bool, remedies: tuple[str, ...]
+) -> dict[str, Any]:
+    """Whether a pass is weak, and what the test would catch. A failure has no `remedies`."""
     factors = [details.get(f"detectable_{way}") for way in ("inflation", "deflation")]
     first = factors[details["tail"] == "lower"]
-    weak = not first or max(first, 1 / first) > _WEAK * tolerance
+    weak = bool(remedies) and (few or not first or max(first, 1 / first) > _WEAK * tolerance)
     sizes = " or ".join(times(factor) for factor in factors if factor)
-    note = f"It would catch errors {sizes} times the claimed size with {POWER:.0%} probability."
+    note = (
+        f"The test would catch errors {sizes} times the claimed size with {POWER:.0%} probability."
+    )
     if not sizes:
         note = f"No scaling of the errors would be caught with {POWER:.0%} probability."
     if weak:
-        note = f"Little independent evidence. {note} For more, use {remedy}."
+        note = f"Little independent evidence. {note}"
+    if remedies:
+        note += f" For more power: {listed(remedies, 'or')}."
     return {"weak": weak, "power_note": note}
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmcheck.arrays import Floats, Ints
+from gmcheck.arrays import Ints
 from gmcheck.checks.subject import Subject
 from gmcheck.correlation.lags import places
 from gmcheck.correlation.spacing import calibrated_spacing, excess_variance, paper_spacing
@@ -46,11 +46,12 @@ def select(subject: Subject) -> Selection:
         spacing, reason = _calibrated(subject, length)
 
     warning = None
-    excess = excess_variance(_correlation(subject), spacing, length)
+    excess = excess_variance(subject.correlation, spacing, length)
     if excess > _TOO_CORRELATED:
         warning = (
-            f"the tested steps are correlated, so Q varies about {np.sqrt(1 + excess):.1f} times as "
-            "much as its law says and a good filter fails too often; the default spacing avoids this"
+            f"the tested steps are correlated, so Q varies about {np.sqrt(1 + excess):.1f} times "
+            "as much as its law says and a good filter fails too often; the default spacing "
+            "avoids this"
         )
     index = np.flatnonzero(position % spacing == 0)
     if options.steps is None:
@@ -65,7 +66,7 @@ def _calibrated(subject: Subject, length: int) -> tuple[int, str]:
     evidence = (
         f" (correlation {lag_one:.{3 if abs(lag_one) > 0.98 else 2}f} at lag 1)" if lag_one else ""
     )
-    enough = calibrated_spacing(_correlation(subject), length)
+    enough = calibrated_spacing(subject.correlation, length)
     seen = calibrated_spacing(memory.seen, length)
     # Errors that outrun the filter's claim need no more thinning than a good filter's would, and
     # must not escape by leaving one step to test. A few steps are enough to convict them.
@@ -73,8 +74,8 @@ def _calibrated(subject: Subject, length: int) -> tuple[int, str]:
     if max(enough, sparse) < seen:
         spacing = max(enough, sparse)
         return spacing, (
-            f"errors are slow{evidence}, but in {counted(spacing, 'step')} they change by more "
-            "than a consistent filter's could while staying correlated"
+            f"errors are slow{evidence}, but change enough in {counted(spacing, 'step')} to "
+            "count as new evidence"
         )
     spacing = max(enough, seen)
     if spacing == 1:
@@ -82,7 +83,3 @@ def _calibrated(subject: Subject, length: int) -> tuple[int, str]:
     if spacing >= length:
         return spacing, f"errors stay correlated throughout a run{evidence}"
     return spacing, f"errors take {counted(spacing, 'step')} to decorrelate{evidence}"
-
-
-def _correlation(subject: Subject) -> Floats:
-    return subject.memory.upper if subject.options.tail == "upper" else subject.memory.lower

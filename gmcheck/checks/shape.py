@@ -8,7 +8,7 @@ from scipy import special
 from gmcheck.arrays import Floats
 from gmcheck.checks import tails
 from gmcheck.checks.bias import beyond_tolerance
-from gmcheck.checks.subject import Finding, Subject, Symptom
+from gmcheck.checks.subject import CONFIDENCE, Finding, Subject, Symptom
 from gmcheck.correlation.memory import Memory
 from gmcheck.phrases import percent
 
@@ -37,7 +37,7 @@ def run(subject: Subject) -> Finding:
     distance = dims[name]["ks_distance"]
     return Finding(
         log_p=total,
-        summary=f"The errors' cdf is within {percent(distance)} of the claimed one{where}.",
+        summary=f"The errors' cdf is up to {percent(distance)} off the claimed one{where}.",
         details={"dim": name, "ks_distance": distance, "dims": dims},
         symptoms=_symptoms(*ordered[name], total, where) if total < math.log(0.5) else (),
     )
@@ -46,6 +46,13 @@ def run(subject: Subject) -> Finding:
 def effective_steps(memory: Memory) -> Floats:
     """(n,) independent values that each dimension's empirical cdf is worth."""
     return memory.axes.steps / np.maximum(memory.axes.mean, memory.axes.lower)
+
+
+def band(memory: Memory) -> Floats:
+    """(n,) distances from the uniform cdf that all dimensions keep to at once, with CONFIDENCE."""
+    effective = effective_steps(memory)
+    chance = (1 - CONFIDENCE) / np.count_nonzero(effective)
+    return np.sqrt(math.log(2 / chance) / (2 * effective.clip(1e-9)))
 
 
 def _leeway(tolerance: float) -> float:
@@ -72,7 +79,7 @@ def _uniformity(z: Floats, effective: float, leeway: float = 0.0) -> tuple[float
         edges = np.sort([*edges, outer, 1 - outer])
     seen = np.diff(np.searchsorted(uniform, edges[1:-1]), prepend=0, append=count) / count
     deviance = 2 * effective * special.rel_entr(seen, np.diff(edges)).sum()
-    return distance, tails.bonferroni([kolmogorov, tails.chi2_upper(deviance, len(seen) - 1)])
+    return distance, tails.bonferroni(kolmogorov, tails.chi2_upper(deviance, len(seen) - 1))
 
 
 def _symptoms(z: Floats, effective: float, log_p: float, where: str) -> tuple[Symptom, ...]:
@@ -85,7 +92,8 @@ def _symptoms(z: Floats, effective: float, log_p: float, where: str) -> tuple[Sy
     z = (z - z.mean()) / z.std()
     skewness, kurtosis = (z**3).mean(), (z**4).mean() - 3
     if skewness**2 > abs(kurtosis):
-        how = f"are lopsided, with a long tail on the {'positive' if skewness > 0 else 'negative'} side"
+        side = "positive" if skewness > 0 else "negative"
+        how = f"are lopsided, with a long tail on the {side} side"
     elif kurtosis > 0:
         how = "have heavier tails than claimed: mostly small, now and then very large"
     else:

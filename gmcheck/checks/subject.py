@@ -1,7 +1,7 @@
 """What a check on the residuals is given, and what it gives back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +34,18 @@ class Subject:
         if self.kind == "measurement":
             return Memory.none(residuals)
         return memory_of(run, residuals, self.options.tolerance)
+
+    @property
+    def correlation(self) -> Floats:
+        """(L,) of the squared errors, estimated with the caution that the tested tail needs."""
+        return self.memory.upper if self.options.tail == "upper" else self.memory.lower
+
+    def smooth(self) -> "Subject | None":
+        """The steps that have a density, and so residuals; None if there is none."""
+        keep = self.trace.continuous & (self.trace.dof > 0)
+        if not keep.any():
+            return None
+        return self if keep.all() else replace(self, trace=self.trace.take(keep))
 
     def gates(self, check: str) -> bool:
         return check in self.options.checks or "all" in self.options.checks

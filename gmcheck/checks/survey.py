@@ -70,14 +70,12 @@ def survey(name: str, kind: Kind, names: tuple[str, ...], options: Options, trac
     warnings += _frozen_note(whole)
 
     findings = {}
-    continuous = whole.trace.continuous & (whole.trace.dof > 0)
     if not whole.trace.continuous.all():
         warnings.append(
-            f"{counted(int((~whole.trace.continuous).sum()), 'step')} with point masses or singular "
-            "components can be tested by nds only"
+            f"{counted(int((~whole.trace.continuous).sum()), 'step')} with point masses or "
+            "singular components can be tested by nds only"
         )
-    if continuous.any():
-        subject = whole if continuous.all() else replace(whole, trace=whole.trace.take(continuous))
+    if subject := whole.smooth():
         findings = {c: found for c, run in RESIDUAL_CHECKS.items() if (found := run(subject))}
     runs = len(np.unique(trace.run))
     return Survey(
@@ -93,11 +91,16 @@ def survey(name: str, kind: Kind, names: tuple[str, ...], options: Options, trac
     )
 
 
-def judge(found: Survey, law: Law, levels: dict[bool, float]) -> tuple[ChannelResult, list[str]]:
-    """The channel's result and warnings, given the levels of gating tests (True) and of advice."""
-    finding, doubts = nds.run(found.statistic, law, found.options, levels[found.gating["nds"]])
+def judge(
+    found: Survey, law: Law, levels: dict[bool, float], measured: bool
+) -> tuple[ChannelResult, list[str]]:
+    """The channel's result and warnings, given the levels of gating tests (True) and of advice,
+    and whether the log has a measurement channel."""
+    level = levels[found.gating["nds"]]
+    finding, doubts = nds.run(found.statistic, law, found.options, level, measured)
     findings = {"nds": finding, **found.findings}
-    tests, symptoms = [], []
+    tests = []
+    symptoms: list[Symptom] = []
     for check, each in findings.items():
         gating = found.gating[check]
         test = CheckResult(check, gating, levels[gating], each.log_p, each.summary, each.details)

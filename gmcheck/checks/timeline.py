@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gmcheck.arrays import Floats, Ints
 from gmcheck.checks import tails
 from gmcheck.checks.subject import Subject
 from gmcheck.correlation.spacing import excess_variance
@@ -58,9 +59,11 @@ def whereabouts(subject: Subject) -> str:
         there, elsewhere = (np.sqrt(squares[at].sum() / dof[at].sum()) for at in (inside, ~inside))
         if there > 1.8 * elsewhere:
             first, last = (trace.time[np.argmax(trace.row == rows[at])] for at in (start, stop - 1))
-            clock = (
-                f" (time {first:.10g} to {last:.10g})" if np.isfinite([first, last]).all() else ""
+            timed = np.isfinite([first, last]).all() and (first, last) != (
+                rows[start],
+                rows[stop - 1],
             )
+            clock = f" (time {first:.10g} to {last:.10g})" if timed else ""
             sentence = (
                 f"It is worst in rows {rows[start]} to {rows[stop - 1]}{clock}: {times(there)} "
                 f"times the claimed size, against {times(elsewhere)} elsewhere. "
@@ -76,7 +79,7 @@ def whereabouts(subject: Subject) -> str:
     return f"{sentence}Worst rows: {listed(steps)}."
 
 
-def _peaks(size: np.ndarray, run: np.ndarray, row: np.ndarray) -> list[int]:
+def _peaks(size: Floats, run: Ints, row: Ints) -> list[int]:
     """Up to three largest steps that are not neighbours of one another."""
     peaks: list[int] = []
     apart = (row.max() - row.min()) // _CELLS

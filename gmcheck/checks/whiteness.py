@@ -48,9 +48,9 @@ def run(subject: Subject) -> Finding | None:
     across = across[~np.eye(len(live), dtype=bool)]
     total_log_p = tails.bonferroni(log_p[0], log_p[1:], across)
 
-    k, i = np.unravel_index(log_p.argmin(), log_p.shape)
+    k, i = divmod(int(log_p.argmin()), len(live))
     if log_p[0].min() < log_p.min() / 2:
-        k, i = np.intp(0), log_p[0].argmin()
+        k, i = 0, int(log_p[0].argmin())
     first, last = ranges[k]
     name, strongest = subject.names[live[i]], float(np.clip(correlation[k, i], -1, 1))
     lag = f"lag {first}" if first == last else f"lags {first} to {last}"

@@ -19,7 +19,7 @@ def command(paths: tuple[str, ...], **flags: Any) -> None:
 
     \b
     Examples:
-      gmcheck run log.h5
+      gmcheck run log.h5 --html report.html
       gmcheck run log.h5 --checks all --dims 0,1 --start 20
       gmcheck run logs/ --exclude scratch --junit gmcheck.xml
       gmcheck run seeds/ --pool --tolerance 1.2

@@ -8,7 +8,7 @@ from gmcheck.arrays import Floats, Ints
 from gmcheck.correlation.lags import Lags, Moments
 
 # The share by which the correlation left between tested steps may raise the variance of Q.
-_ALLOWED = 0.06
+_ALLOWED = 0.15
 
 
 def excess_variance(correlation: Floats, spacing: int, length: int) -> float:
@@ -22,13 +22,15 @@ def excess_variance(correlation: Floats, spacing: int, length: int) -> float:
 def calibrated_spacing(correlation: Floats, length: int) -> int:
     """The least spacing at which the (L,) correlation of the squared errors no longer matters.
 
-    It is read off the envelope, because an oscillating error is back in step one period after
-    any zero crossing.
+    Each tested lag counts with the largest correlation before the next, because an oscillating
+    error is back in step soon after any zero crossing.
     """
-    envelope = np.maximum.accumulate(correlation[::-1])[::-1]
-    return 1 + bisect_left(
-        range(1, length), True, key=lambda k: excess_variance(envelope, k, length) <= _ALLOWED
-    )
+
+    def is_enough(spacing: int) -> bool:
+        crests = np.maximum.reduceat(correlation, np.arange(0, len(correlation), spacing))
+        return excess_variance(crests, 1, -(-length // spacing)) <= _ALLOWED
+
+    return 1 + bisect_left(range(1, length), True, key=is_enough)
 
 
 def paper_spacing(run: Ints, errors: Floats, threshold: float) -> int:

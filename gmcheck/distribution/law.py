@@ -64,6 +64,12 @@ class Law:
         """The least x with P(Q <= x) >= p, to about that relative accuracy."""
         return self.quantile(p, False, accuracy)[0]
 
+    def rough_cdf(self, points: Floats) -> Floats:
+        """P(Q <= x) at increasing points, to about 1e-5: enough for a picture."""
+        goal = Goal(upper=False, negligible=math.log(1e-5))
+        # A line serves points above the one it was made for better than points below.
+        return np.exp([self.tails(self.beside(x, 1), goal).lower for x in points])
+
     def beside(self, x: float, direction: int) -> float:
         """A point just clear of any atom that x is on, up to rounding."""
         if not self.steps.has_atoms:

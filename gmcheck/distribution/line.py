@@ -98,7 +98,8 @@ class Line:
     @cached_property
     def _rule(self) -> tuple[Floats, Complexes, float, float]:
         """Frequencies; rows of weights for the tail, the density and any bound; rounding terms."""
-        t: Floats = self._step * np.arange(int(min(self._wanted + 2, _MOST_POINTS)))
+        t = np.arange(int(min(self._wanted + 2, _MOST_POINTS)), dtype=np.float64)
+        t *= self._step
         characteristic = Characteristic(self._tilted, t, len(t) >= self._wanted)
         values = characteristic.values * (self._step / math.pi)
         values[0] /= 2

@@ -49,9 +49,8 @@ class Part:
         for upper in sides:
             bound = above if upper else chernoff.bound(x, upper=False)
             shared = central and not upper and bound > mass - 1.5
-            # The work grows with the square of the depth, and a rough quantile needs little.
-            depth = DEPTH if goal.versus is None else bound - goal.negligible + _MARGIN
-            depth = min(max(depth, _SHALLOWEST), DEPTH)
+            # The work grows with the square of the depth, and a rough answer needs little.
+            depth = min(max(bound - goal.negligible + _MARGIN, _SHALLOWEST), DEPTH)
             c, period = chernoff.line(self._threshold if shared else x, upper, depth)
             only_bound = Tails.of(upper, bound, mass, bound, bound, True)
             if bound < max(_ASYMPTOTIC, goal.negligible) or period == math.inf:

@@ -35,9 +35,10 @@ def conclude(
     if not any(gates):
         raise LogError(f"{path}: nothing was tested. {'; '.join(warnings)}. Choose other `checks`")
     levels = {gating: settings.share(alpha, gates.count(gating)) for gating in (True, False)}
+    measured = any(found.channel.kind == "measurement" for found in surveys)
     channels = []
     for i, found in enumerate(surveys):
-        result, notes = judge(found, Law(spectra(i)), levels)
+        result, notes = judge(found, Law(spectra(i)), levels, measured)
         channels.append(result)
         warnings += [f"{result.name}: {note}" for note in notes]
     return tuple(channels), warnings

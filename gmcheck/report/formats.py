@@ -32,4 +32,5 @@ FORMATS = {
     "junit": Format("gmcheck.report.junit", "Also write JUnit XML, for a CI system's test view."),
     "markdown": Format("gmcheck.report.markdown", "Also write a summary for a pull request."),
     "csv": Format("gmcheck.report.csv", "Also write a table with one row for each test."),
+    "html": Format("gmcheck.report.html", "Also write a page with plots. Needs the extra 'plot'."),
 }

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from gmcheck.phrases import counted, figure
+from gmcheck.phrases import figure
 from gmcheck.report.escape import markdown
 from gmcheck.report.numbers import probability
+from gmcheck.report.sentences import SCORES, cause, tally, terms
 from gmcheck.results import ChannelResult, CheckResult, LogResult, Outcome
 from gmcheck.version import __version__
 
@@ -13,7 +14,6 @@ from gmcheck.version import __version__
 _PART_LINES = 20
 _PART_BYTES = 10_000
 _TEXT_CHARACTERS = 500
-_SCORES = {"RMSE": "rmse", "Mean NDS": "mean_nds", "Log score": "log_score"}
 
 
 class _Test(NamedTuple):
@@ -25,18 +25,16 @@ class _Test(NamedTuple):
 def render(outcome: Outcome) -> str:
     """GitHub and GitLab flavoured."""
     tests = sorted(
-        (
-            _Test(log, c, t)
-            for log in outcome.logs
-            for c in log.channels
-            for t in c.tests
-            if t.gating
-        ),
+        (_Test(log, *gate) for log in outcome.logs for gate in log.gates()),
         key=lambda test: (test.result.verdict != "fail", test.result.log_p),
     )
     failed = [test for test in tests if test.result.verdict == "fail"]
     passed = tests[len(failed) :]
-    errors = [f"- {_error(log)}" for log in outcome.logs if log.verdict == "error"]
+    errors = [
+        f"- {_place(log.path)}: {_message(cause(log))}"
+        for log in outcome.logs
+        if log.verdict == "error"
+    ]
     channels = {(test.log.path, test.channel.name): test.channel for test in tests}
     diagnoses = [
         f"- {_place(path, name)}: {_text(sentence)}"
@@ -62,22 +60,11 @@ def _overview(outcome: Outcome) -> Iterable[str]:
         yield f"**{label}:** {_message(outcome.error or 'interrupted.')}"
     if not outcome.logs:
         return
-    verdicts = outcome.tally()
-    words = {"fail": "failed", "error": "not tested", "pass": "passed"}
-    tally = ", ".join(f"{verdicts[v]:,} {word}" for v, word in words.items() if verdicts[v])
-    total = counted(verdicts.total(), "log" if outcome.command == "run" else "pair")
-    pooled = ", pooled" if any(log.members for log in outcome.logs) else ""
-    settings = outcome.settings
-    scope = "the whole command" if settings.correction == "bonferroni" else "each test"
-    config = f", with {_text(settings.config_path)}" if settings.config_path else ""
-    yield (
-        f"{total}{pooled}: {tally}. Alpha is {settings.alpha:g} for {scope} "
-        f"(gmcheck {__version__}{config})."
-    )
+    yield f"{tally(outcome)}. gmcheck {__version__}; {_text(terms(outcome.settings))}."
 
 
 def _table(title: str, tests: Sequence[_Test], command: str) -> list[str]:
-    own = ["Check", "Q", "tau"] if command == "run" else [f"{s}, base → new" for s in _SCORES]
+    own = ["Check", "Q", "tau"] if command == "run" else [f"{s}, base → new" for s in SCORES]
     columns = ["Log", "Channel", *own, "p", "Level", "Finding"]
     rows = [_row(_cells(test, command)) for test in tests[:_PART_LINES]]
     return _part(title, rows, [_row(columns), _row(["---"] * len(columns))], len(tests))
@@ -90,7 +77,7 @@ def _cells(test: _Test, command: str) -> list[str]:
     else:
         own = [
             " → ".join(_number(details.get(side, {}).get(score)) for side in ("base", "new"))
-            for score in _SCORES.values()
+            for score in SCORES.values()
         ]
     figures = [*own, probability(result.log10_p), f"{result.level:.3g}"]
     return [_text(test.log.path), _text(test.channel.name), *figures, _text(result.summary)]
@@ -109,11 +96,6 @@ def _part(
     rest = [f"And {total - len(shown):,} more, in the JSON and CSV reports."]
     paragraphs = [f"### {title}", "\n".join([*header, *shown]), *(rest * (total > len(shown)))]
     return paragraphs if total else []
-
-
-def _error(log: LogResult) -> str:
-    message = (log.error or "nothing was tested.").removeprefix(f"{log.path}: ")
-    return f"{_place(log.path)}: {_message(message)}"
 
 
 def _message(message: str) -> str:

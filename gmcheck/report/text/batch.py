@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from gmcheck.phrases import counted
 from gmcheck.report.numbers import probability
+from gmcheck.report.sentences import cause, is_weak
 from gmcheck.report.text.page import Page
 from gmcheck.results import LogResult, Outcome
 
@@ -18,8 +19,7 @@ def write_batch(page: Page, outcome: Outcome, brief: bool) -> None:
     failed = sorted((log for log in outcome.logs if log.verdict == "fail"), key=LogResult.severity)
     passed = [log for log in outcome.logs if log.verdict == "pass"]
     for log in errors[:_SHOWN]:
-        message = (log.error or "nothing was tested").split("\nTraceback")[0]
-        page.tagged("error", f"{log.path}: {message.removeprefix(f'{log.path}: ')}")
+        page.tagged("error", f"{log.path}: {cause(log)}")
     _more(page, errors, _SHOWN, "not tested")
     for log in failed[:_SHOWN]:
         _write_failure(page, log)
@@ -39,8 +39,8 @@ def write_batch(page: Page, outcome: Outcome, brief: bool) -> None:
 
 
 def _write_failure(page: Page, log: LogResult) -> None:
-    tests = [(c, t) for c in log.channels for t in c.tests if t.gating and t.verdict == "fail"]
-    channel, test = min(tests, key=lambda pair: pair[1].log_p)
+    tests = [(c, t) for c, t in log.gates() if t.verdict == "fail"]
+    channel, test = log.worst()
     others = f" (and {counted(len(tests) - 1, 'other test')})" if len(tests) > 1 else ""
     page.tagged("fail", log.path, style="bold")
     page.write(
@@ -59,9 +59,7 @@ def _write_warnings(page: Page, logs: Sequence[LogResult]) -> None:
             f"{first}{others}: {warning.removeprefix(f'{first}: ')}", 0, "Warning: ", "yellow"
         )
     _more(page, list(counts), _ASIDES, "warnings")
-    gates = [[t for c in log.channels for t in c.tests if t.gating] for log in logs]
-    weak = sum(bool(tests) and all(t.details.get("weak") for t in tests) for tests in gates)
-    if weak:
+    if weak := sum(map(is_weak, logs)):
         page.tagged(
             "advice",
             f"Little independent evidence in {counted(weak, 'log')}. If they are runs of one "

@@ -1,8 +1,8 @@
 """One log, pool or pair in full."""
 
-from gmcheck.phrases import counted, figure
+from gmcheck.phrases import counted
 from gmcheck.report.escape import printable
-from gmcheck.report.numbers import probability
+from gmcheck.report.sentences import channel_facts, explanation, scores, statistics
 from gmcheck.report.text.page import Page
 from gmcheck.report.text.strip import write_strip
 from gmcheck.results import ChannelResult, CheckResult, LogResult
@@ -30,14 +30,7 @@ def write_log(page: Page, log: LogResult, everything: bool) -> None:
 
 
 def _write_channel(page: Page, channel: ChannelResult, everything: bool) -> None:
-    names = channel.names
-    dims = ", ".join(names) if len(names) <= 6 else counted(len(names), "dimension")
-    facts = [dims, counted(channel.usable_steps, "step")]
-    if channel.runs > 1:
-        facts[-1] += f" in {counted(channel.runs, 'run')}"
-    if channel.kind != channel.name:
-        facts.insert(0, channel.kind)
-    page.write(f"({'; '.join(facts)})", 0, f"{printable(channel.name)} ", "bold cyan", "dim")
+    page.write(f"({channel_facts(channel)})", 0, f"{printable(channel.name)} ", "bold cyan", "dim")
     for test in channel.tests:
         if test.gating or everything:
             _write_test(page, channel, test)
@@ -51,37 +44,11 @@ def _write_channel(page: Page, channel: ChannelResult, everything: bool) -> None
 
 
 def _write_test(page: Page, channel: ChannelResult, test: CheckResult) -> None:
-    details = test.details
-    figures = [
-        f"{key} = {figure(details[key])}" for key in ("Q", "tau_lower", "tau") if key in details
-    ]
-    figures += [f"p = {probability(test.log10_p)}", f"level = {test.level:.3g}"]
     tag = test.verdict if test.gating else {"pass": "quiet", "fail": "advice"}[test.verdict]
-    page.tagged(tag, f"{test.check}: {', '.join(figures)}", 2)
-    page.write(test.summary, _BODY)
-    if test.check == "nds":
-        spacing = f", spacing {details['spacing']:,}" if details["spacing"] else ""
-        page.write(
-            f"M = {details['M']:,} of {counted(channel.usable_steps, 'step')}{spacing}: "
-            f"{details['spacing_reason']}.",
-            _BODY,
-        )
-        page.write(f"A chi-square test would have used tau = {figure(details['tau_chi2'])}.", _BODY)
-        page.write(details["power_note"], _BODY, style="yellow" if details["weak"] else "")
-    if test.check == "log_score":
-        _write_comparison(page, test)
-
-
-def _write_comparison(page: Page, test: CheckResult) -> None:
-    details = test.details
-    low, high = details["loss_interval"]
-    pairing = "paired on their shared truth" if details["paired"] else "unpaired: the truth differs"
-    page.write(
-        f"Loss {details['loss']:.3g} (95% interval {low:.2g} to {high:.2g}) against a margin of "
-        f"{details['margin']:g}; {pairing}.",
-        _BODY,
-    )
-    page.line((f"{'':{_BODY + 10}}{'BASE':>12}{'NEW':>12}", "dim"))
-    for label, key in (("RMSE", "rmse"), ("mean NDS", "mean_nds"), ("log score", "log_score")):
-        base, new = (figure(details[side][key]) for side in ("base", "new"))
-        page.line((f"{'':{_BODY}}{label:<10}{base:>12}{new:>12}", ""))
+    page.tagged(tag, f"{test.check}: {', '.join(statistics(test))}", 2)
+    caution = test.details["power_note"] if test.details.get("weak") else None
+    for sentence in explanation(channel, test):
+        page.write(sentence, _BODY, style="yellow" if sentence == caution else "")
+    if table := scores(test):
+        for label, base, new in [("", "BASE", "NEW"), *table]:
+            page.line((f"{'':{_BODY}}{label:<10}{base:>12}{new:>12}", "" if label else "dim"))

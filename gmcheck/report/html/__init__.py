@@ -1,0 +1,61 @@
+"""One self-contained page. The template escapes everything that it is given."""
+
+import base64
+from importlib.resources import files
+from importlib.util import find_spec
+from typing import Any
+
+from gmcheck.errors import GmcheckError
+from gmcheck.report import sentences
+from gmcheck.report.escape import printable
+from gmcheck.report.numbers import probability
+from gmcheck.results import ChannelResult, LogResult, Outcome
+from gmcheck.version import __version__
+
+_DETAILED = 4  # logs of a batch that get their plots
+_LISTED = 500  # logs in the overview
+_ORDER = {"error": 0, "fail": 1, "pass": 2}
+
+
+def check_available() -> None:
+    if missing := [name for name in ("matplotlib", "jinja2") if find_spec(name) is None]:
+        raise GmcheckError(
+            f"--html needs {' and '.join(missing)}. In a clone of gmcheck, run: "
+            'pip install ".[plot]"'
+        )
+
+
+def render(outcome: Outcome) -> str:
+    """Reads the worst logs again to plot them, unless the command was interrupted."""
+    import jinja2
+
+    def plots(log: LogResult, channel: ChannelResult) -> tuple[list[Any], str | None]:
+        """The plots, or why there are none."""
+        if not outcome.complete:
+            return [], "the command was interrupted"
+        from gmcheck.figures import plots_of
+
+        try:
+            return plots_of(log, channel, outcome.settings), None
+        except GmcheckError as error:
+            return [], str(error)
+
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (files(__name__) / name).read_text("utf-8")),
+        autoescape=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.filters["probability"] = probability
+    logs = sorted(outcome.logs, key=lambda log: (_ORDER[log.verdict], log.severity()))
+    return environment.get_template("page.html").render(
+        outcome=outcome,
+        listed=logs[:_LISTED],
+        detailed=[log for log in logs if log.verdict != "error"][:_DETAILED],
+        plots=plots,
+        say=sentences,
+        version=__version__,
+    )
