@@ -18,6 +18,9 @@ from gmcheck.correlation.window import leading, mean_inflation, signal
 _SURE = 2.5
 # The most that a series may change by chance, as a multiple of its claimed variance.
 _WIDEST_SWING = 2.0
+# A mixture filter that backs the wrong mode has large errors that jump in, stay a few steps and
+# jump out. Up to this lag their correlation is believed, however much they change.
+_BURST = 4
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ def _analyse(lags: Lags, series: Floats, tolerance: float) -> SeriesMemory:
     swing = tolerance**2 / np.maximum(1 - variance_error, 1 / _WIDEST_SWING)[:, None]
     change = np.where(decline > 0, np.maximum.accumulate(found.variogram, axis=1), found.variogram)
     upper = np.minimum(correlation, np.maximum(1 - change / swing, 0)) ** 2
+    upper[:, : _BURST + 1] = correlation[:, : _BURST + 1] ** 2
     upper = np.maximum(upper, size_correlation(lags, np.abs(series), 1, correlation**2, swing))
 
     # A slow series that happens to stay near zero looks faster than it is.

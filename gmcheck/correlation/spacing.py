@@ -8,7 +8,7 @@ from gmcheck.arrays import Floats, Ints
 from gmcheck.correlation.lags import Lags, Moments
 
 # The share by which the correlation left between tested steps may raise the variance of Q.
-_ALLOWED = 0.15
+_ALLOWED = 0.08
 
 
 def excess_variance(correlation: Floats, spacing: int, length: int) -> float:
