@@ -64,6 +64,13 @@ EQUAL: dict[str, Pairs] = {
     **{f"{name}, other truth": unpaired(case, case) for name, case in (_FILTERS | _SLOW).items()},
     **{f"{name}, same truth": same_truth(case) for name, case in (_FILTERS | _SLOW).items()},
     **{f"{name}, nearly the same errors": nearly_the_same(case) for name, case in _SLOW.items()},
+    # The hardest kind: on the same errors, these two wrong variances score the same on average.
+    **{
+        f"{name}, tie of variances 0.5 and 2.46": same_seed(
+            inflated(case, 0.5), inflated(case, 2.46)
+        )
+        for name, case in _SLOW.items()
+    },
 }
 WORSE: dict[str, Pairs] = {
     f"{name}, {truth} truth": pairing(base, new)
@@ -78,9 +85,7 @@ WORSE: dict[str, Pairs] = {
 # The good logs of a batch, and the bad one that joins them.
 BATCHES: dict[str, tuple[Case, Case]] = {
     "batch: reference": (_REFERENCE, _MISMATCHED),
-    **{
-        f"batch: AR(1) {rho}": (ar(rho=rho), ar(rho=rho, scale=5)) for rho in (0.5, 0.9, 0.99)
-    },
+    **{f"batch: AR(1) {rho}": (ar(rho=rho), ar(rho=rho, scale=5)) for rho in (0.5, 0.9, 0.99)},
 }
 
 

@@ -1,6 +1,6 @@
 """Reading and validating a log, against a raw read plus one batched Cholesky of its covariances.
 
-python benchmarks/reading.py [STEPS]
+python -m benchmarks.reading [STEPS]
 """
 
 import sys

@@ -26,6 +26,11 @@ from gmcheck.correlation.memory import memory_of
 _NODES = np.linspace(-7, 7, 113)
 _LOG_WEIGHTS = -(_NODES**2) / 2 - np.log(np.exp(-(_NODES**2) / 2).sum())
 
+# The paired test's share of the level. What the ratio test alone can see is far from subtle.
+_PAIRED_SHARE = 0.8
+# A series shows its own correlation once it is this many times as long as the errors' memory.
+_LONG_ENOUGH = 5
+
 LogP = Callable[[float], float]  # of a margin: how sure it is that the loss exceeds it
 
 
@@ -34,17 +39,24 @@ class _Side:
     misfit: float  # mean |z|^2 / 2
     dof: float  # of the misfit, as a scaled chi-square
     inflation: float  # of the variance of a sum of squares
+    # The same, if the errors are as slow as they can be. Slow errors that happen to stay near
+    # zero look fast and small, which would set the other side too high a standard.
+    least_dof: float
+    most_inflation: float
     sharpness: Floats  # (N,) the rest of the log score
 
     @classmethod
     def of(cls, trace: Trace) -> "_Side":
-        # Neither filter is assumed consistent, hence the unlimited tolerance.
-        joint = memory_of(trace.run, trace.residual, math.inf).directions
-        inflation = float(joint.steps @ joint.upper / joint.steps.sum())
         misfit = np.nansum(trace.residual**2, axis=1) / 2
         mean = Mean.of(trace.run, misfit)
-        dof = min(max(joint.steps.sum() / inflation, 1.0), mean.chi2_dof)
-        return cls(mean.value, dof, inflation, trace.log_score + misfit)
+        # Neither filter is assumed consistent, hence the unlimited tolerance.
+        seen = memory_of(trace.run, trace.residual, math.inf).directions
+        claimed = memory_of(trace.run, trace.residual, 1.0).directions
+        values = seen.steps.sum()
+        inflation = float(seen.steps @ seen.upper / values)
+        most = max(float(claimed.steps @ claimed.lower / values), inflation)
+        dof, least = (min(max(values / each, 1.0), mean.chi2_dof) for each in (inflation, most))
+        return cls(mean.value, dof, inflation, least, most, trace.log_score + misfit)
 
 
 def run(base: Trace, new: Trace, paired: bool, margin: float) -> Finding:
@@ -52,19 +64,23 @@ def run(base: Trace, new: Trace, paired: bool, margin: float) -> Finding:
     sides = _Side.of(base), _Side.of(new)
     loss = float(base.log_score.mean() - new.log_score.mean())
 
-    def tests(sign: int) -> list[LogP]:
+    def test(sign: int) -> LogP:
         (a, one), (b, two) = list(zip((base, new), sides, strict=True))[::sign]
-        found = [_ratio_test(a, b, one, two, paired)]
-        if paired:
-            least = max(one.inflation, two.inflation)
-            found.append(_paired_test(Mean.of(a.run, a.log_score - b.log_score, least)))
-        return found
+        by_ratio = _ratio_test(a, b, one, two, paired)
+        if not paired:
+            return by_ratio
+        memory = max(one.most_inflation, two.inflation)
+        unseen = memory * min(_LONG_ENOUGH * memory / len(a), 1)
+        by_pairs = _paired_test(Mean.of(a.run, a.log_score - b.log_score, unseen))
+        return lambda margin: min(
+            by_pairs(margin) - math.log(_PAIRED_SHARE),
+            by_ratio(margin) - math.log(1 - _PAIRED_SHARE),
+        )
 
-    worse, better = tests(1), tests(-1)
-    log_p = tails.bonferroni([test(margin) for test in worse])
+    worse, better = test(1), test(-1)
     change = "lower" if loss > 0 else "higher"
     return Finding(
-        log_p=log_p,
+        log_p=min(worse(margin), 0.0),
         summary=f"NEW's log score is {abs(loss):.3g} {change} a step."
         if loss
         else "The log scores are equal.",
@@ -94,9 +110,10 @@ def _paired_test(loss: Mean) -> LogP:
         if loss.variance == 0:
             return -math.inf if loss.value > margin else 0.0
         t = (loss.value - margin) / math.sqrt(loss.variance)
-        # Where the rare large terms are gains, a sample without them overstates t. This is
-        # Hall's logarithmic correction, applied only in the cautious direction.
-        bend = -2 * loss.skewness / 3
+        # Where the rare large terms are gains, a sample without them overstates t. This is half
+        # of Hall's logarithmic correction, applied only in the cautious direction: the whole of
+        # it lets inflated covariances through. docs/calibration.md has the price, under "tie".
+        bend = -loss.skewness / 3
         if t > 0 and bend > 0:
             t = math.log1p(bend * t) / bend
         return float(tails.student_upper(t, loss.dof))
@@ -115,7 +132,7 @@ def _ratio_test(base: Trace, new: Trace, one: _Side, two: _Side, paired: bool) -
     coarse = slice(None, None, 4)
     blur = math.sqrt(variance) * special.stdtrit(dof, special.ndtr(_NODES[coarse]))
     blunter = sum(mean.value for mean in means) + blur
-    base_misfit = one.misfit * one.dof / special.chdtri(one.dof, special.ndtr(_NODES))
+    base_misfit = one.misfit * one.least_dof / special.chdtri(one.least_dof, special.ndtr(_NODES))
     weights = _LOG_WEIGHTS[:, None] + _LOG_WEIGHTS[coarse]
     weights -= np.log(np.exp(weights).sum())
 
@@ -133,12 +150,12 @@ def _ratio_test(base: Trace, new: Trace, one: _Side, two: _Side, paired: bool) -
     return log_p
 
 
-def _least_loss(tests: list[LogP], loss: float) -> float:
-    """The margin below `loss` at which the tests reject: one end of the interval."""
+def _least_loss(test: LogP, loss: float) -> float:
+    """The margin below `loss` at which the test rejects: one end of the interval."""
     level = math.log((1 - CONFIDENCE) / 2)
     low, high = math.log(1e-6), math.log(1e6 + 1e6 * abs(loss))
     for _ in range(12):
         middle = (low + high) / 2
-        rejected = tails.bonferroni([test(loss - math.exp(middle)) for test in tests]) < level
+        rejected = test(loss - math.exp(middle)) < level
         low, high = (low, middle) if rejected else (middle, high)
     return loss - math.exp(high)
