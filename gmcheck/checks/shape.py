@@ -91,7 +91,7 @@ def _symptoms(z: Floats, effective: float, log_p: float, where: str) -> tuple[Sy
         return (plain,)
     z = (z - z.mean()) / z.std()
     skewness, kurtosis = (z**3).mean(), (z**4).mean() - 3
-    if skewness**2 > abs(kurtosis):
+    if 2 * skewness**2 > abs(kurtosis):
         side = "positive" if skewness > 0 else "negative"
         how = f"are lopsided, with a long tail on the {side} side"
     elif kurtosis > 0:

@@ -1,0 +1,65 @@
+"""The terminal report."""
+
+import io
+import os
+
+import numpy as np
+import pytest
+from rich.console import Console
+
+from benchmarks.processes import gaussian_log
+from gmcheck.config.settings import Settings
+from gmcheck.evaluate import check_log
+from gmcheck.report.text import plain_text, print_report
+from gmcheck.results import Outcome
+from tests.batch.commands import finish, invoke, report_of, start
+from tests.checks.found import white
+from tests.scenarios.test_simulate import SAMPLES
+
+
+def outcome_of(log):
+    return Outcome("run", Settings(), (check_log(log, Settings(), 0.01),))
+
+
+@pytest.mark.parametrize("flags", [[], ["-v"], ["--checks", "all", "--tail", "both"]])
+@pytest.mark.parametrize("name", ["mismatched.h5", "imm.h5", "static-2d.h5"])
+def test_a_pipe_gets_80_plain_columns(monkeypatch, name, flags):
+    monkeypatch.chdir(SAMPLES)
+    monkeypatch.setenv("COLUMNS", "80")
+    text = invoke("run", name, *flags).stdout
+    assert "\x1b" not in text
+    assert 60 < max(map(len, text.splitlines())) <= 80
+
+
+def test_it_holds_the_figures_of_the_json_report():
+    arguments = "run", SAMPLES / "mismatched.h5", "-c", os.devnull, "--channel", "state"
+    found = report_of(*arguments)[1]["logs"][0]["tests"][0]
+    text = " ".join(invoke(*arguments).stdout.split())
+    assert f"FAIL nds: Q = {found['Q']:.4g}, tau = {found['tau']:.4g}" in text
+    assert f"p = {found['p_value']:.2g}, level = 0.01" in text
+    assert f"M = {found['M']} of 100 steps, spacing {found['spacing']}" in text
+    assert f"about {np.sqrt(found['Q'] / found['M']):.1f} times what the filter claims" in text
+    assert f"chi-square test would have used tau = {found['tau_chi2']:.4g}" in text
+
+
+@pytest.mark.parametrize(("no_color", "red"), [("", True), ("1", False)])
+def test_no_color(no_color, red):
+    environment = os.environ | {"FORCE_COLOR": "1", "TERM": "xterm", "NO_COLOR": no_color}
+    _, output, _ = finish(start("run", SAMPLES / "mismatched.h5", env=environment))
+    assert (b"31m" in output) == red
+
+
+@pytest.mark.parametrize(("encoding", "quiet", "loud"), [("utf-8", "▁", "█"), ("ascii", "_", "#")])
+def test_the_strip_shows_where_the_trouble_is(encoding, quiet, loud):
+    errors = np.random.default_rng(0).choice([-1.0, 1.0], (500, 1))
+    errors[300:350] *= 6
+    errors[100:120] = np.nan
+    stream = io.TextIOWrapper(io.BytesIO(), encoding)
+    print_report(outcome_of(gaussian_log(errors)), Console(file=stream, width=80))
+    stream.seek(0)
+    assert f"0 |{quiet * 10}  {quiet * 18}{loud * 5}{quiet * 15}| 499" in stream.read()
+
+
+def test_names_are_not_markup():
+    state = gaussian_log(3 * white(50))["state"] | {"names": ["[/bold]:smile:"]}
+    assert "[red]x (state; [/bold]:smile:; 50 steps)" in plain_text(outcome_of({"[red]x": state}))
