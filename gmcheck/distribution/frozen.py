@@ -29,7 +29,7 @@ class NDSDistribution:
 
     Make one with `nds_distribution`. Methods take a number or an array of any shape and return
     the same shape. They emit `AccuracyWarning` if a probability may be off by more than 1e-6 of
-    itself and by more than 1e-12.
+    itself and by more than 1e-12. A log below -1e6 is sure only to be an upper bound.
     """
 
     def __init__(self, spectra: Sequence[Spectra], counts: Sequence[Floats] | None = None) -> None:

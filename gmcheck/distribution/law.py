@@ -129,6 +129,12 @@ class Law:
         return Part(Transform(self.steps, deviations=_DEVIATIONS))
 
     @cached_property
+    def _compact(self) -> bool:
+        """Whether every component stays within the bulk of the law."""
+        reach = max(float(block.reach(_DEVIATIONS).max()) for block in self.steps.blocks)
+        return reach < math.sqrt(_DEVIATIONS * math.sqrt(self.variance))
+
+    @cached_property
     def _terms(self) -> Terms | None:
         return Terms.of(self.steps)
 
@@ -168,9 +174,10 @@ class Law:
         allowance = min(40, 3 + WORK // (50 * self.steps.size))
         while allowance > 0 and not goal.met(total):
             worst = max(parts, key=lambda part: parts[part].error)
-            # Splitting cures cancellation, not a lack of resolution.
-            coarse = not parts[worst].resolved and total.error < total.side(goal.upper) - 5
-            if coarse or not worst.halves:
+            # Splitting cures cancellation, but a lack of resolution only if some component
+            # reaches so far that it uses up the frequencies.
+            fair = total.error < total.side(goal.upper) - 5
+            if (not parts[worst].resolved and (fair or self._compact)) or not worst.halves:
                 break
             del parts[worst]
             for half in worst.halves:

@@ -61,7 +61,8 @@ class Line:
         # A taper hides that kink, once all that is sharp and nearer to x has been resolved.
         floor = transform.steps.floor
         span = x - floor
-        length = TAPER * depth / (0.75 * span)
+        blur = 0.75 * span
+        length = TAPER * depth / blur
         if top > 2 * length:
             shift = length / 2
             limit = shift * (floor + 0.85 * span) - 2 * depth
@@ -70,6 +71,8 @@ class Line:
             if flat + length < top:
                 top, self._taper = flat + length, length
                 self._range = (floor + 0.85 * span, floor + 2 * span)
+                # The taper blurs the aliases of x too, so they must lie that much farther off.
+                self._step = 2 * math.pi / (period + blur)
         self._truncation = math.exp(-depth - 2 if self._taper else faint)
         self._wanted = top / self._step
         self.work = self._wanted * transform.steps.size if self._wanted < _MOST_POINTS else math.inf
@@ -141,7 +144,8 @@ class Line:
             return tails
         # Where resolution is what limits the result, another line would fall as short.
         as_good = tails.error - smaller < min(max(self._achieved + 1.5, -9.0), -1.0)
-        return tails if as_good and avoidable < min(tails.error - 3, smaller - 14) else None
+        slight = min(tails.error - 3, max(smaller - 14, goal.negligible))
+        return tails if as_good and avoidable < slight else None
 
     def _at(self, x: float) -> tuple[Tails, float]:
         t, rows, constant, per_x = self._rule

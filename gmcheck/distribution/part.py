@@ -34,7 +34,9 @@ class Part:
 
     def known(self, x: float, goal: Goal) -> Tails | None:
         """The answer, if an earlier line gives it."""
-        return next(filter(None, (line.reuse(x, goal) for line in self._lines)), None)
+        found = filter(None, (line.reuse(x, goal) for line in self._lines))
+        # So far out, a log has no digits left to tell a tail from its error.
+        return next((t for t in found if min(t.lower, t.upper) > _ASYMPTOTIC), None)
 
     def plans(self, x: float, goal: Goal) -> Iterator[Line | Tails]:
         """Lines worth trying, the cheaper first; or a bound, where nothing better is needed."""

@@ -34,6 +34,10 @@ class Spectra:
         if not live.all():
             offsets = np.where(live[..., None], offsets, 0.0)
             covariances = np.where(live[..., None, None], covariances, 0.0)
+        if not covariances.any():
+            # A point mass has only its distance from the mean, so particles need one axis.
+            squares = np.einsum("bgi,bgi->gb", offsets, offsets)[None].copy()
+            return cls(log_weights.T.copy(), np.zeros(squares.shape), squares)
         return cls(log_weights.T.copy(), *principal_axes(offsets, covariances))
 
     def take(self, index: Ints | Bools | slice) -> "Spectra":

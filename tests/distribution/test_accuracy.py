@@ -70,6 +70,13 @@ def log_sf_of_one_scalar_step(mixture, x):
     return special.logsumexp(both + np.log(mixture.weights))
 
 
+def test_a_rare_far_component_does_not_fold_onto_the_gap_before_it():
+    mixture = GaussianMixture([0.5, 0.5, 1e-30], [-0.8, 0.8, 700.0], [0.3, 0.4, 0.3])
+    for x in np.linspace(2e4, 4.8e5, 47):
+        expected = log_sf_of_one_scalar_step(mixture, x)
+        assert nds_distribution([mixture]).logsf(x) == close(expected, 1e-6)
+
+
 @pytest.mark.parametrize("kind", ["regular", "narrow", "wide", "far"])
 @pytest.mark.parametrize("components", [2, 300])
 def test_one_scalar_step_has_a_closed_form(kind, components):
@@ -77,7 +84,8 @@ def test_one_scalar_step_has_a_closed_form(kind, components):
     law = nds_distribution([mixture])
     for x in (1e-3, 0.7, 3.0, 40.0):
         assert law.sf(x) == close(math.exp(log_sf_of_one_scalar_step(mixture, x)), 1e-6, 1e-12)
-    assert law.logsf(1e12) == close(log_sf_of_one_scalar_step(mixture, 1e12), 1e-6)
+    for x in (1e6, 1e12, 1e20):
+        assert law.logsf(x) == close(log_sf_of_one_scalar_step(mixture, x), 1e-6)
     assert (law.sf(0), law.cdf(0)) == (1, 0)
 
 
