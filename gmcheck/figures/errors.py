@@ -86,6 +86,8 @@ def _panel(
     low, high = time.broken(time.least(error)), time.broken(time.greatest(error))
     if time.thinned:
         axes.fill_between(x, low, high, color=canvas.INK, linewidth=0.6, alpha=0.75, label="error")
+        # The errors of a column can cover its band.
+        axes.plot(x, edge, x, -edge, color=canvas.SKY, linewidth=0.9)
     else:
         # Dots keep a step that has no neighbour visible.
         axes.plot(x, low, ".-", color=canvas.INK, linewidth=0.9, markersize=2, label="error")

@@ -42,10 +42,10 @@ def draw(law: Law, details: Mapping[str, Any], tolerance: float) -> Plot:
     axes.fill_between(
         centres, exact, facecolor=canvas.SKY, edgecolor=canvas.BLUE, label="exact law"
     )
-    axes.plot(centres, chi2, ":", color=canvas.INK, label="chi-square")
+    axes.plot(centres, chi2, ":", color=canvas.INK, label="chi-square law")
     if "tau" in thresholds:
         at = details["tau_chi2"]
-        axes.axvline(at, 0, 0.3, color=canvas.GREY, label=f"its tau = {number(at)}")
+        axes.axvline(at, 0, 0.3, color=canvas.GREY, label=f"chi-square tau = {number(at)}")
     for name, x in thresholds.items():
         axes.axvline(x, color=canvas.RED, linestyle="--", label=f"{name} = {number(x)}")
     inside = low <= q <= high
@@ -62,11 +62,11 @@ def draw(law: Law, details: Mapping[str, Any], tolerance: float) -> Plot:
     )
     axes.set(xlim=(low, high), ylim=(0, None), yticks=[], xlabel="Q", ylabel="density")
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    canvas.legend(figure, 3)
+    canvas.legend(figure, 2)
     beyond = " or ".join(f"{'right' if n == 'tau' else 'left'} of {n}" for n in thresholds)
     caption = (
         f"The shaded curve is where Q falls for a consistent filter, and the test fails if Q is "
-        f"{beyond}. A NEES test would take the dotted curve for it."
+        f"{beyond}. NEES tests assume the dotted curve."
     )
     if allowed > 1:
         caption += f" The tolerance has moved each threshold out by a factor of {allowed:.3g}."

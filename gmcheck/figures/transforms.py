@@ -32,7 +32,7 @@ def draw(subject: Subject) -> Plot | None:
         low, high = np.maximum(-halves[dim], -_LEVELS), np.minimum(halves[dim], 1 - _LEVELS)
         axes.fill_between(_LEVELS, low, high, color=canvas.SKY, label=f"{CONFIDENCE:.0%} band")
         axes.axhline(0, color=canvas.GREY, linewidth=0.6)
-        axes.plot(_LEVELS, excess, color=canvas.INK, label="share observed, less claimed")
+        axes.plot(_LEVELS, excess, color=canvas.INK, label="observed minus claimed share")
         worth = (
             f"{effective[dim]:,.0f} effective" if smooth.kind == "state" else f"{len(uniform):,}"
         )
