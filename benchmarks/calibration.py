@@ -33,7 +33,8 @@ def rejections(log: Datasets) -> Rejections:
     found["state", "all"] = gated.verdict == "fail"
     paper = check_log(log, _PAPER, ALPHA).channels[0]
     found["state", "paper"] = paper.verdict == "fail"
-    found["state", "advice"] = any(t.verdict == "fail" for t in paper.tests if not t.gating)
+    advised = any(test.verdict == "fail" for test in paper.tests if not test.gating)
+    found["state", "advice"] = advised or (paper.verdict == "pass" and bool(paper.diagnosis))
     with open_log(log, Settings()) as opened:
         for channel in opened.channels:
             trace = Passes(channel).trace()

@@ -17,8 +17,9 @@ CAUSES = {
     "underconfident": "noise set too large, or a covariance that is inflated or in other units",
     "whiteness": "wrong dynamics, a wrong ratio of process to sensor noise, or coloured noise",
     "shape": "outliers, or a noise model with too few components",
+    "outliers": "a bad measurement let through, a pruned hypothesis, or a glitch in the truth",
 }
-_TOO_LARGE = {"overconfident", "outside modes"}
+_TOO_LARGE = {"overconfident", "outside modes", "outliers"}
 
 
 def diagnose(symptoms: Sequence[Symptom], whereabouts: str) -> tuple[str, ...]:

@@ -81,7 +81,7 @@ def run(base: Trace, new: Trace, paired: bool, margin: float) -> Finding:
     change = "lower" if loss > 0 else "higher"
     return Finding(
         log_p=min(worse(margin), 0.0),
-        summary=f"NEW's log score is {abs(loss):.3g} {change} a step."
+        summary=f"NEW's log score is {change} by {abs(loss):.3g} a step."
         if loss
         else "The log scores are equal.",
         details={

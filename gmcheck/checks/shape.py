@@ -10,10 +10,11 @@ from gmcheck.checks import tails
 from gmcheck.checks.bias import beyond_tolerance
 from gmcheck.checks.subject import CONFIDENCE, Finding, Subject, Symptom
 from gmcheck.correlation.memory import Memory
-from gmcheck.phrases import percent
+from gmcheck.phrases import percent, times
 
 _PER_BIN = 10  # independent values a bin must expect, for the chi-square law to hold
 _OUTER_BIN = 0.01  # where there are values enough, each tail gets a bin this small
+_RARE = 1e-4  # of the level: an outlier is told only if it is this much rarer still
 
 
 def run(subject: Subject) -> Finding:
@@ -39,7 +40,10 @@ def run(subject: Subject) -> Finding:
         log_p=total,
         summary=f"The errors' cdf is up to {percent(distance)} off the claimed one{where}.",
         details={"dim": name, "ks_distance": distance, "dims": dims},
-        symptoms=_symptoms(*ordered[name], total, where) if total < math.log(0.5) else (),
+        symptoms=(
+            *(_symptoms(*ordered[name], total, where) if total < math.log(0.5) else ()),
+            _outliers(subject),
+        ),
     )
 
 
@@ -80,6 +84,18 @@ def _uniformity(z: Floats, effective: float, leeway: float = 0.0) -> tuple[float
     seen = np.diff(np.searchsorted(uniform, edges[1:-1]), prepend=0, append=count) / count
     deviance = 2 * effective * special.rel_entr(seen, np.diff(edges)).sum()
     return distance, tails.bonferroni(kolmogorov, tails.chi2_upper(deviance, len(seen) - 1))
+
+
+def _outliers(subject: Subject) -> Symptom:
+    """A few wild steps move neither the cdf nor the scale of a long log, but deserve a word."""
+    size = np.abs(subject.trace.residual)
+    largest = np.nanmax(size)
+    log_p = math.log(2 * size.size / _RARE) + special.log_ndtr(-largest / subject.options.tolerance)
+    sentence = (
+        f"Outliers: an error is as rare as one of {times(largest)} standard deviations, far "
+        "beyond chance in a log of this length."
+    )
+    return Symptom("outliers", float(log_p), sentence, secondary=True)
 
 
 def _symptoms(z: Floats, effective: float, log_p: float, where: str) -> tuple[Symptom, ...]:

@@ -70,6 +70,15 @@ def test_shape_sees_what_has_the_right_mean_and_variance(law, words):
     assert words in diagnosis(log)
 
 
+def test_one_wild_step_in_a_long_log_is_told():
+    errors = white(50_000)
+    assert not diagnosis(gaussian_log(errors), spacing=10)
+    errors[1234] = 12
+    told = diagnosis(gaussian_log(errors), spacing=10)
+    assert "Outliers" in told
+    assert "Worst rows: 1234 (12 sigma)" in told
+
+
 def test_whiteness_gives_the_lag_and_the_correlation():
     found = outcome(as_measurements(gaussian_log(slow(2000, 0.4))), "whiteness")
     assert (found["verdict"], found["lags"]) == ("fail", [1, 1])
