@@ -10,9 +10,9 @@ from gmcheck.batch.plan import Job, Plan
 from gmcheck.batch.renaming import renamed
 from gmcheck.config.settings import Settings
 from gmcheck.errors import GmcheckError
+from gmcheck.faults import describe
 from gmcheck.logs.files import MEMORY
 from gmcheck.phrases import counted
-from gmcheck.report.faults import describe
 from gmcheck.results import LogResult, Outcome
 
 

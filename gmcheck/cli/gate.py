@@ -15,7 +15,7 @@ from gmcheck.cli.streams import print_error
 from gmcheck.config.load import load_settings
 from gmcheck.config.settings import Settings
 from gmcheck.errors import GmcheckError
-from gmcheck.report.faults import describe
+from gmcheck.faults import describe
 from gmcheck.report.text import print_report
 from gmcheck.results import Outcome
 

@@ -8,7 +8,7 @@ import click
 from gmcheck.cli.interrupts import interruptible
 from gmcheck.cli.startup import limit_threads
 from gmcheck.cli.streams import forgiving_streams, print_error
-from gmcheck.report.faults import describe
+from gmcheck.faults import describe
 from gmcheck.version import __version__
 
 # Each is a module of this package that defines `command`.

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from gmcheck.errors import GmcheckError
-from gmcheck.report.escape import printable
+from gmcheck.escape import printable
 
 
 @click.command(name="init", short_help="Write a commented config, with a log's datasets mapped.")

@@ -2,7 +2,7 @@
 
 import click
 
-from gmcheck.report.escape import printable
+from gmcheck.escape import printable
 
 
 @click.command(name="inspect", short_help="Show what a log holds and how it would be read.")

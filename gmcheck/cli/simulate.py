@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from gmcheck.errors import GmcheckError
-from gmcheck.report.escape import printable
+from gmcheck.escape import printable
 from gmcheck.scenarios import DEFAULT_STEPS, SCENARIOS, simulate
 
 _MAX_ROWS = 2_000_000  # over all runs; a localization log of this size is 3 GB

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 from gmcheck.errors import GmcheckError
-from gmcheck.report.escape import printable_lines
+from gmcheck.escape import printable_lines
 
 
 class _Forgiving:

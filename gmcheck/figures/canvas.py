@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from gmcheck.arrays import Ints
 from gmcheck.checks.subject import Subject
-from gmcheck.report.escape import printable
+from gmcheck.escape import printable
 
 # Okabe and Ito's colours. Line styles and markers repeat what they say, for print.
 BLUE, SKY, ORANGE, RED = "#0072B2", "#BFDFF3", "#E69F00", "#D55E00"

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from gmcheck.report.escape import spreadsheet
+from gmcheck.escape import spreadsheet
 from gmcheck.report.sentences import SCORES
 from gmcheck.results import LogResult, Outcome
 

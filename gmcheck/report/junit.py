@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from gmcheck.report.escape import printable, printable_lines
+from gmcheck.escape import printable, printable_lines
 from gmcheck.report.numbers import probability
 from gmcheck.results import ChannelResult, CheckResult, LogResult, Outcome
 

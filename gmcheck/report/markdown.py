@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from gmcheck.escape import markdown
 from gmcheck.phrases import figure
-from gmcheck.report.escape import markdown
 from gmcheck.report.numbers import probability
 from gmcheck.report.sentences import SCORES, cause, tally, terms
 from gmcheck.results import ChannelResult, CheckResult, LogResult, Outcome

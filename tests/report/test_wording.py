@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from gmcheck.report.escape import printable
+from gmcheck.escape import printable
 from gmcheck.report.numbers import probability
 from gmcheck.results import LOG10_OF_ZERO
 

@@ -6,8 +6,8 @@ from importlib.util import find_spec
 from typing import Any
 
 from gmcheck.errors import GmcheckError
+from gmcheck.escape import printable
 from gmcheck.report import sentences
-from gmcheck.report.escape import printable
 from gmcheck.report.numbers import probability
 from gmcheck.results import ChannelResult, LogResult, Outcome
 from gmcheck.version import __version__

@@ -1,7 +1,7 @@
 """One log, pool or pair in full."""
 
+from gmcheck.escape import printable
 from gmcheck.phrases import counted
-from gmcheck.report.escape import printable
 from gmcheck.report.sentences import channel_facts, explanation, scores, statistics
 from gmcheck.report.text.page import Page
 from gmcheck.report.text.strip import write_strip

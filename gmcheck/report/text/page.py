@@ -5,7 +5,7 @@ import textwrap
 from rich.console import Console
 from rich.text import Text
 
-from gmcheck.report.escape import printable
+from gmcheck.escape import printable
 
 _WIDEST = 100
 _TAGS = {
