@@ -45,6 +45,11 @@ class Trace:
     def __len__(self) -> int:
         return len(self.row)
 
+    @property
+    def squares(self) -> Floats:
+        """(N,) squared length of the residual: how surprising the step is."""
+        return np.nansum(self.residual**2, axis=1)
+
     def take(self, keep: Bools) -> "Trace":
         """The steps where the (N,) mask is set."""
         if keep.all():

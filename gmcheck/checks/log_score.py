@@ -47,7 +47,7 @@ class _Side:
 
     @classmethod
     def of(cls, trace: Trace) -> "_Side":
-        misfit = np.nansum(trace.residual**2, axis=1) / 2
+        misfit = trace.squares / 2
         mean = Mean.of(trace.run, misfit)
         # Neither filter is assumed consistent, hence the unlimited tolerance.
         seen = memory_of(trace.run, trace.residual, math.inf).directions

@@ -36,10 +36,9 @@ def run(subject: Subject) -> Finding:
     upper = tails.bonferroni(all_upper, each_upper[several])
     lower = tails.bonferroni(all_lower, each_lower[several])
 
-    by_step = np.nansum(trace.residual**2, axis=1)
     whole = _estimate(
         subject,
-        by_step,
+        trace.squares,
         steps.sum(),
         dof if total < steps.sum() else _dof(joint.steps, joint.upper),
     )

@@ -24,7 +24,7 @@ def timeline(subject: Subject) -> Timeline | None:
     cells = min(_CELLS, last - first + 1)
     cell = (trace.row - first) * cells // (last - first + 1)
     dof = np.bincount(cell, trace.dof, cells)
-    mean = np.bincount(cell, np.nansum(trace.residual**2, axis=1), cells) / dof.clip(1)
+    mean = np.bincount(cell, trace.squares, cells) / dof.clip(1)
     length = max(round(len(trace) / len(np.unique(trace.run)) / cells), 1)
     over, under = (
         dof.clip(1) / (1 + excess_variance(each, 1, length))
@@ -45,7 +45,8 @@ def whereabouts(subject: Subject) -> str:
     """The stretch of rows that holds the excess of error, and the worst steps."""
     trace = subject.trace
     rows, index = np.unique(trace.row, return_inverse=True)
-    squares = np.bincount(index, np.nansum(trace.residual**2, axis=1))
+    by_step = trace.squares
+    squares = np.bincount(index, by_step)
     dof = np.bincount(index, trace.dof).clip(1e-9)
     overall = squares.sum() / dof.sum()
     sentence = ""
@@ -68,12 +69,12 @@ def whereabouts(subject: Subject) -> str:
                 f"It is worst in rows {rows[start]} to {rows[stop - 1]}{clock}: {times(there)} "
                 f"times the claimed size, against {times(elsewhere)} elsewhere. "
             )
-    worst = _peaks(np.where(trace.dof > 0, trace.q / trace.dof.clip(1), 0), trace.run, trace.row)
+    worst = _peaks(by_step / trace.dof.clip(1), trace.run, trace.row)
     several_runs = trace.run[0] != trace.run[-1]
     steps = [
         f"{trace.row[i]}"
         + (f" of run {trace.run[i]}" if several_runs else "")
-        + f" ({times(np.sqrt(trace.q[i]))} sigma)"
+        + f" ({times(np.sqrt(by_step[i]))} sigma)"
         for i in worst
     ]
     return f"{sentence}Worst rows: {listed(steps)}."

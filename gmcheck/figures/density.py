@@ -62,7 +62,7 @@ def draw(seen: Revisit) -> Plot | None:
 
 def _window(trace: Trace) -> tuple[Bools, bool]:
     """(N,) the steps around the worst, and whether runs are so short that it spans several."""
-    worst = int(np.where(trace.impossible.any(axis=1), np.inf, trace.q).argmax())
+    worst = int(np.where(trace.impossible.any(axis=1), np.inf, trace.squares).argmax())
     steps = np.flatnonzero(trace.run == trace.run[worst])
     by_run = len(steps) < 10 and len(steps) < len(trace)
     if by_run:
