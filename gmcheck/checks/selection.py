@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmcheck.arrays import Ints
+from gmcheck.checks.scale import too_large
 from gmcheck.checks.subject import Subject
 from gmcheck.correlation.lags import places
 from gmcheck.correlation.spacing import calibrated_spacing, excess_variance, paper_spacing
@@ -14,6 +15,9 @@ from gmcheck.phrases import counted
 # Chosen steps draw a warning once their correlation raises the variance of Q by this share.
 _TOO_CORRELATED = 1.0
 _FEW_STEPS = 12
+# Errors are gross if their mean square over all steps is this many times the claim, and the
+# chance of that, with their correlation allowed for, is below the second figure.
+_GROSS, _NO_CHANCE = 2.0, 1e-10
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ def select(subject: Subject) -> Selection:
     options, trace = subject.options, subject.trace
     position, lengths = places(trace.run)
     length = int(lengths.max())
+    effect = "a good filter fails too often; the default spacing avoids this"
     if options.steps is not None:
         spacing, reason = 1, "the steps you listed"
     elif options.spacing != "auto":
@@ -44,20 +49,43 @@ def select(subject: Subject) -> Selection:
         )
     else:
         spacing, reason = _calibrated(subject, length)
+        if (closer := _convicting(subject, spacing, position, length)) < spacing:
+            spacing, reason = closer, "errors are too large for any correlation to explain"
+            effect = "p is smaller than the evidence warrants; the verdict stands"
 
     warning = None
     excess = excess_variance(subject.correlation, spacing, length)
     if excess > _TOO_CORRELATED:
         warning = (
             f"the tested steps are correlated, so Q varies about {np.sqrt(1 + excess):.1f} times "
-            "as much as its law says and a good filter fails too often; the default spacing "
-            "avoids this"
+            f"as much as its law says and {effect}"
         )
     index = np.flatnonzero(position % spacing == 0)
     if options.steps is None:
         return Selection(index, spacing, reason, warning)
     gaps = set(np.diff(options.steps).tolist())
     return Selection(index, gaps.pop() if len(gaps) == 1 else None, reason, warning)
+
+
+def _sparse(length: int) -> int:
+    """The spacing that leaves a few steps of a run."""
+    return -(-length // max(_FEW_STEPS, math.isqrt(length)))
+
+
+def _convicting(subject: Subject, spacing: int, position: Ints, length: int) -> int:
+    """`spacing`, unless it would let gross errors through by testing few steps or the wrong ones.
+
+    Thinning protects a consistent filter, and one with gross errors is known not to be.
+    """
+    trace, joint, allowed = subject.trace, subject.memory.directions, subject.options.tolerance**2
+    overall = trace.q.sum() / trace.dof.sum()
+    if subject.options.tail == "lower" or overall < _GROSS * allowed:
+        return spacing
+    if too_large(trace.squares.sum() / allowed, joint.steps, joint.upper) > math.log(_NO_CHANCE):
+        return spacing
+    q, dof = np.bincount(position, trace.q), np.bincount(position, trace.dof)
+    closer = range(min(spacing, _sparse(length)), 0, -1)
+    return next(k for k in closer if q[::k].sum() >= overall / 2 * dof[::k].sum())
 
 
 def _calibrated(subject: Subject, length: int) -> tuple[int, str]:
@@ -70,7 +98,7 @@ def _calibrated(subject: Subject, length: int) -> tuple[int, str]:
     seen = calibrated_spacing(memory.seen, length)
     # Errors that outrun the filter's claim need no more thinning than a good filter's would, and
     # must not escape by leaving one step to test. A few steps are enough to convict them.
-    sparse = -(-length // max(_FEW_STEPS, math.isqrt(length)))
+    sparse = _sparse(length)
     if max(enough, sparse) < seen:
         spacing = max(enough, sparse)
         return spacing, (

@@ -62,3 +62,16 @@ def test_a_spacing_that_is_too_close_draws_a_warning():
 )
 def test_a_bias_or_a_runaway_cannot_pass_for_a_slow_error(errors):
     assert outcome(gaussian_log(errors))["verdict"] == "fail"
+
+
+@pytest.mark.parametrize("rows", [slice(-3, None), slice(211, 212)])
+def test_gross_errors_cannot_hide_between_the_tested_steps(rows):
+    errors = slow(400, 0.9)
+    assert not set(outcome(gaussian_log(errors))["steps"]) & set(range(400)[rows])
+    errors[rows] = 100
+    assert outcome(gaussian_log(errors))["verdict"] == "fail"
+
+
+def test_a_gross_bias_in_one_dimension_does_not_thin_the_test_away():
+    errors = slow(400, [0.9] * 4) + np.array([4, 0, 0, 0])
+    assert outcome(gaussian_log(errors), alpha=1e-6)["verdict"] == "fail"
