@@ -32,7 +32,7 @@ def command(log: str | None, output: str, force: bool) -> None:
     from gmcheck.atomic import write_text
     from gmcheck.logs.files import located, open_tree
     from gmcheck.logs.survey import survey
-    from gmcheck.logs.template import best_mapping, config_text
+    from gmcheck.logs.template import best_mapping, config_text, misfit_hint
 
     if output != "-" and not force:
         _refuse_existing(output)
@@ -54,7 +54,10 @@ def command(log: str | None, output: str, force: bool) -> None:
         choose = "" if mapping.settled else ", and settle the lines marked CHOOSE"
         lines = [f"Wrote {output}. {check}{choose}:", *mapping.lines]
     elif log is not None:
-        lines.append(f"No datasets in {log} fit together as a channel: fill in `channels` by hand.")
+        lines.append(
+            f"No datasets in {log} fit together as a channel: fill in `channels` by hand."
+            + misfit_hint(entries)
+        )
     for line in lines:
         click.echo(printable(line))
 

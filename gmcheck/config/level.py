@@ -88,8 +88,8 @@ def _misplaced(key: str, value: Any, channel: str | None) -> str:
     if key in _FLAGS_ONLY:
         return f"{key} is not a config key; use the flag --{key} on the command line"
     known = [*TEST_KEYS, *([*COMMAND_KEYS, "channels"] if channel is None else LAYOUT_KEYS)]
+    if channel is None and isinstance(value, Mapping) and not suggestion(key, ["channels"]):
+        return f"unknown key {key!r}. If it is a channel, put it under `channels:`"
     if near := suggestion(key, known):
         return f"unknown key {key!r}{near}"
-    if channel is None and isinstance(value, Mapping):
-        return f"unknown key {key!r}. If it is a channel, put it under `channels:`"
     return f"unknown key {key!r}. The keys here are {', '.join(sorted(known))}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcheck.arrays import Floats
+from gmcheck.arrays import Bools, Floats
 
 TURN = 2 * np.pi
 
@@ -17,6 +17,14 @@ _CHUNK_NUMBERS = 2**18
 def wrap(angles: Floats) -> Floats:
     """The same angles within half a turn of zero. Those already there do not change by a bit."""
     return angles - TURN * np.round(angles / TURN)
+
+
+def in_degrees(means: Floats, values: Floats, wide: Bools) -> Bools:
+    """(B,) steps that show an angle to be in degrees, among those whose claimed sigma is `wide`
+    enough to pass whatever wrapping leaves of its errors."""
+    beyond = wide & (np.minimum(np.abs(means), np.abs(values)) > TURN)
+    slips = beyond & (np.diff(np.round((values - means) / TURN), prepend=0) != 0)
+    return slips & (slips.sum() > max(beyond.sum() / 10, 4))
 
 
 def unwrap(log_weights: Floats, means: Floats, variances: Floats, values: Floats) -> None:

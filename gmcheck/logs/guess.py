@@ -90,6 +90,9 @@ def _score(array: Array, key: str, covariances: Array) -> float:
     score += 2 * (max(covariances.shape) in array.shape)
     score += len({*own} & {*theirs}) / 2 + (_is_prior(array) == _is_prior(covariances))
     score += 2 * (about_measurements(array.path) == about_measurements(covariances.path))
+    if key == "weights":
+        early = any(word in words(array.path) for word in ("cbar", "pred", "prior"))
+        score += 2 * (early == about_measurements(covariances.path))
     return score + (key == "means" and any(w in words(array.path) for w in ("hat", "est", "mean")))
 
 
@@ -119,7 +122,7 @@ def _combinations(covariances: Array, arrays: list[Array]) -> Iterator[Datasets]
         (2 * score - 1, {"means": errors})
         for score, errors in _choices(arrays, ["errors", "innovations"], covariances)
     ]
-    weights = [(s / 10, {"weights": d}) for s, d in _choices(arrays, ["weights"], covariances)]
+    weights = [(s / 12, {"weights": d}) for s, d in _choices(arrays, ["weights"], covariances)]
     scored = [(a + b, w | e) for a, e in estimates for b, w in [(1.0, {}), *weights]]
     for _, datasets in sorted(scored, key=lambda pair: -pair[0]):
         if len({d.array.path for d in datasets.values()}) == len(datasets):

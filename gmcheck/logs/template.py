@@ -86,6 +86,18 @@ def config_text(mapping: Mapping | None, entries: list[Entry]) -> str:
     return _HEAD + "".join(f"{line}\n" for line in [origin, *mapping.lines])
 
 
+def misfit_hint(entries: list[Entry]) -> str:
+    """A sentence on arrays whose lengths differ by one, or nothing."""
+    paths = {max(e.array.shape): e.path for e in entries if e.array and e.array.shape}
+    length = max(paths, default=0)
+    if length - 1 not in paths:
+        return ""
+    return (
+        f" {paths[length]} has {length:,} rows and {paths[length - 1]} has {length - 1:,}; "
+        "one more is usually the initial state."
+    )
+
+
 def _format_1(root: Group) -> list[Proposal]:
     settings, proposals = Settings(), []
     try:
@@ -111,6 +123,8 @@ def _section(proposal: Proposal) -> list[str]:
         plain = usual and (is_standard(members.datasets) or len(axes) == 1)
         given = None if plain or role in open_axes else axes
         remark = " ".join([str(dataset.array.shape), _MEANINGS.get(dataset.key, "")]).rstrip()
+        if role == "weights" and members.kind == "measurement":
+            remark += "; must be from before the update"
         choices, question = open_axes.get(role, []), "the shape fits several orders of axes"
         if role == "covariances" and len(proposal.forms) > 1:
             choices = [dataset.line(axes=axes, form=form) for form in proposal.forms]

@@ -88,6 +88,13 @@ def finish(block: Block, dimensions: Dimensions, findings: Findings) -> Block:
             ((epsilon * np.abs(block.means[heaviest]) > sigma / 2) & (sigma > 0)).any(axis=1),
         )
     for i in dimensions.angles:
+        wide = block.present[:, i] & (variances[..., i][heaviest] > 1)
+        findings.refuse(
+            "values",
+            angles.in_degrees(block.means[..., i][heaviest], block.values[:, i], wide),
+            f"angle {dimensions.names[i]} spans many turns and its error keeps changing by whole "
+            "turns, so it seems to be in degrees. Convert it and its covariance to radians",
+        )
         angles.unwrap(block.log_weights, block.means[..., i], variances[..., i], block.values[:, i])
         block.values[~block.present[:, i], i] = 0.0
         findings.note(

@@ -80,7 +80,7 @@ def test_bad_values_name_the_key_and_what_is_allowed(key, values):
         ("channels:\n  gps:\n    alpha: 0.1", "line 3: channel 'gps': alpha .* whole command"),
         ("channels:\n  gps:\n  dims: [0]", "line 3: 'dims' .*indentation"),
         ("channels:\n  - gps: {dims: 0}", "line 1: .*no dash"),
-        ("gps: {dims: 0}", "put it under `channels:`"),
+        ("state: {dims: 0}", "put it under `channels:`"),
         ("zzz: 1", "The keys here are acf_threshold, "),
         ("jobs: 2", "use the flag --jobs"),
         ("checks: [scael]", "Did you mean 'scale'"),

@@ -10,6 +10,7 @@ from tests.logs.build import (
     mixture,
     ragged,
     read,
+    refusal,
 )
 
 TURN = 2 * np.pi
@@ -89,3 +90,12 @@ def test_padding_and_missing_angles_stay_zero():
 
 def test_degrees_are_suspected():
     assert_says(read(modes([90], [95, 80], sigma=5), angles=[0]).warnings, "degrees")
+
+
+def test_degrees_that_wrapping_would_let_pass_are_refused():
+    heading = np.linspace(-180, 180, 100)[:, None]
+    truth = heading + np.random.default_rng(0).normal(scale=20, size=(100, 1))
+    log = {"means": heading, "covariances": np.full((100, 1, 1), 1.8**2), "truth": truth}
+    assert "in degrees" in refusal(log, angles=[0])
+    log["truth"] = heading + 0.1  # radians that are never wrapped
+    assert not read(log, angles=[0]).warnings

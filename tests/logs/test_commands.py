@@ -202,3 +202,16 @@ def test_init_sees_through_a_saved_workspace(path, truth):
     channels = after_init(write_v73(path, others | prior | posterior))
     assert list(channels) == ["state"]
     assert_same(channels["state"], log)
+
+
+def test_init_gives_a_prediction_the_weights_from_before_the_update(path):
+    log = mixture()
+    datasets = dict(zip(["cbar", "zhat", "S", "z"], log.values(), strict=True))
+    write(path, {"Mu": log["weights"][::-1], "prob": log["weights"][::-1]} | datasets)
+    assert_says(gmcheck("init", path), "/cbar", "before the update")
+
+
+def test_init_points_out_lengths_that_differ_by_one(path):
+    log = gaussian()
+    write(path, {"x": log["means"][1:], "P": log["covariances"][1:], "x_true": log["truth"]})
+    assert_says(gmcheck("init", path), "/x_true has 20 rows", "19", "initial state")
