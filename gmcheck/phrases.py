@@ -7,7 +7,7 @@ def times(factor: float) -> str:
     """A factor to two digits, with more where they would all round to 1."""
     if 0.9 < factor < 1.2:
         return f"{factor:.2f}"
-    return f"{factor:,.0f}" if 10 <= factor < 1e6 else f"{factor:#.2g}".replace(".e", "e")
+    return f"{factor:,.0f}" if 9.95 <= factor < 1e6 else f"{factor:#.2g}".replace(".e", "e")
 
 
 def counted(number: int, noun: str) -> str:

@@ -7,6 +7,7 @@ from gmcheck.checks.subject import Symptom
 # In the order of telling: a specific fault comes before the general ones that it causes.
 CAUSES = {
     "frozen": "a state that is held fixed but does change, or a covariance that has collapsed",
+    "turns": "an angle that is not listed under `angles`, which takes radians",
     "outside modes": "modes that are too narrow, or the right hypothesis pruned or merged away",
     "mode weights": "wrong likelihoods, priors or mode transition probabilities",
     "bias": "an unmodelled offset or drift, a frame or lever-arm error, or a time offset",

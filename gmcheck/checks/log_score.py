@@ -30,6 +30,7 @@ _LOG_WEIGHTS = -(_NODES**2) / 2 - np.log(np.exp(-(_NODES**2) / 2).sum())
 _PAIRED_SHARE = 0.8
 # A series shows its own correlation once it is this many times as long as the errors' memory.
 _LONG_ENOUGH = 5
+_LARGE = 0.7  # nats: a pass is weak if it leaves room for this loss, that of errors twice as large
 
 LogP = Callable[[float], float]  # of a margin: how sure it is that the loss exceeds it
 
@@ -59,7 +60,7 @@ class _Side:
         return cls(mean.value, dof, inflation, least, most, trace.log_score + misfit)
 
 
-def run(base: Trace, new: Trace, paired: bool, margin: float) -> Finding:
+def run(base: Trace, new: Trace, paired: bool, margin: float, level: float) -> Finding:
     """Test whether the mean log score falls by more than `margin` from `base` to `new`."""
     sides = _Side.of(base), _Side.of(new)
     loss = float(base.log_score.mean() - new.log_score.mean())
@@ -78,9 +79,11 @@ def run(base: Trace, new: Trace, paired: bool, margin: float) -> Finding:
         )
 
     worse, better = test(1), test(-1)
+    log_p = min(worse(margin), 0.0)
+    interval = [_least_loss(worse, loss), -_least_loss(better, -loss)]
     change = "lower" if loss > 0 else "higher"
     return Finding(
-        log_p=min(worse(margin), 0.0),
+        log_p=log_p,
         summary=f"NEW's log score is {change} by {abs(loss):.3g} a step."
         if loss
         else "The log scores are equal.",
@@ -88,7 +91,8 @@ def run(base: Trace, new: Trace, paired: bool, margin: float) -> Finding:
             "paired": paired,
             "margin": margin,
             "loss": loss,
-            "loss_interval": [_least_loss(worse, loss), -_least_loss(better, -loss)],
+            "loss_interval": interval,
+            "weak": log_p >= math.log(level) and interval[1] > margin + _LARGE,
             "base": _figures(base),
             "new": _figures(new),
         },
@@ -124,7 +128,9 @@ def _paired_test(loss: Mean) -> LogP:
 def _ratio_test(base: Trace, new: Trace, one: _Side, two: _Side, paired: bool) -> LogP:
     """A generalized p-value: with equal sharpness it is exactly the F-test of the misfits."""
     if paired:
-        means = [Mean.of(base.run, one.sharpness - two.sharpness)]
+        # On one truth, a slow change in sharpness is the filters' doing and not chance.
+        gap = one.sharpness - two.sharpness
+        means = [min(Mean.of(base.run, gap), Mean.about_trend(gap), key=lambda m: m.variance)]
     else:
         means = [Mean.of(base.run, one.sharpness), Mean.of(new.run, -two.sharpness)]
     variance = sum(mean.variance for mean in means)
@@ -158,4 +164,4 @@ def _least_loss(test: LogP, loss: float) -> float:
         middle = (low + high) / 2
         rejected = test(loss - math.exp(middle)) < level
         low, high = (low, middle) if rejected else (middle, high)
-    return loss - math.exp(high)
+    return loss - round(math.exp(high), 5)

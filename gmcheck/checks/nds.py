@@ -95,6 +95,8 @@ def run(
         summary = (
             f"{summary[:-1]} at the tested steps, and {times(statistic.overall)} times overall."
         )
+    if options.tolerance > 1:
+        summary = f"{summary[:-1]}; the tolerance is {options.tolerance:g}."
     symptoms = tuple(
         Symptom(topic, value, f"{topic.capitalize()}: {summary[0].lower()}{summary[1:]}")
         for topic, value in log_p.items()

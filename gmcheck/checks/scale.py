@@ -13,6 +13,7 @@ from gmcheck.phrases import listed, times
 
 # Advice allows for this share of the variance being a drift that stayed near zero for a whole run.
 _HIDDEN = 0.3
+_ALIKE = 1.35  # factors within this ratio of one another single out no dimension
 
 
 def run(subject: Subject) -> Finding:
@@ -115,6 +116,13 @@ def _sentence(
     size = f"errors are {times(whole['factor'])} times the claimed size"
     if len(dims) == 1:
         return f"{word}: {size}."
+    factors = [estimate["factor"] for estimate in dims.values()]
+    if (
+        is_off(whole)
+        and max(factors) < _ALIKE * min(factors)
+        and min(sign * (f - 1) for f in factors) > 0
+    ):
+        return f"{word}: {size}, in all dimensions alike."
     if not off:
         worst = max(conditional, key=lambda d: sign * conditional[d])
         return (

@@ -10,7 +10,7 @@ from gmcheck.checks import tails
 from gmcheck.checks.bias import beyond_tolerance
 from gmcheck.checks.subject import CONFIDENCE, Finding, Subject, Symptom
 from gmcheck.correlation.memory import Memory
-from gmcheck.phrases import percent, times
+from gmcheck.phrases import counted, percent, times
 
 _PER_BIN = 10  # independent values a bin must expect, for the chi-square law to hold
 _OUTER_BIN = 0.01  # where there are values enough, each tail gets a bin this small
@@ -38,7 +38,8 @@ def run(subject: Subject) -> Finding:
     distance = dims[name]["ks_distance"]
     return Finding(
         log_p=total,
-        summary=f"The errors' cdf is up to {percent(distance)} off the claimed one{where}.",
+        summary=f"The errors' cdf is up to {percent(distance)} off the claimed one{where}, on "
+        f"evidence worth {counted(round(dims[name]['effective_steps']), 'independent step')}.",
         details={"dim": name, "ks_distance": distance, "dims": dims},
         symptoms=(
             *(_symptoms(*ordered[name], total, where) if total < math.log(0.5) else ()),

@@ -17,6 +17,7 @@ from gmcheck.checks.diagnosis import diagnose
 from gmcheck.checks.selection import select
 from gmcheck.checks.subject import Finding, Subject, Symptom
 from gmcheck.checks.timeline import timeline, whereabouts
+from gmcheck.checks.turns import whole_turns
 from gmcheck.config.settings import Options
 from gmcheck.distribution import Law
 from gmcheck.errors import LogError
@@ -35,6 +36,7 @@ class Survey:
     statistic: nds.Statistic
     tested: Bools  # (N,) the steps of the trace that are in Q
     frozen: Symptom | None
+    turns: Symptom | None
     whereabouts: str
     warnings: tuple[str, ...]
 
@@ -86,6 +88,7 @@ def survey(name: str, kind: Kind, names: tuple[str, ...], options: Options, trac
         statistic=nds.Statistic.of(whole, selection),
         tested=tested,
         frozen=_impossible(whole),
+        turns=whole_turns(whole),
         whereabouts=whereabouts(whole),
         warnings=tuple(warnings),
     )
@@ -110,7 +113,8 @@ def judge(
         significant = [s for s in each.symptoms if s.log_p < math.log(test.level)]
         # Later checks use every step, so they tell the same fault better than nds does.
         symptoms = significant + symptoms
-    diagnosis = diagnose([found.frozen, *symptoms] if found.frozen else symptoms, found.whereabouts)
+    certain = filter(None, (found.frozen, found.turns))
+    diagnosis = diagnose([*certain, *symptoms], found.whereabouts)
     result = replace(found.channel, tests=tuple(tests), diagnosis=diagnosis)
     return result, [*found.warnings, *doubts]
 

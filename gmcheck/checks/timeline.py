@@ -77,7 +77,7 @@ def whereabouts(subject: Subject) -> str:
         + f" ({times(np.sqrt(by_step[i]))} sigma)"
         for i in worst
     ]
-    return f"{sentence}Worst rows: {listed(steps)}."
+    return f"{sentence}Worst peaks: rows {listed(steps)}."
 
 
 def _peaks(size: Floats, run: Ints, row: Ints) -> list[int]:

@@ -8,6 +8,8 @@ from gmcheck.arrays import Floats, Ints
 from gmcheck.correlation.lags import Lags, Moments, ratio
 from gmcheck.correlation.window import mean_inflation
 
+_STRETCHES = 10
+
 
 @dataclass(frozen=True)
 class Mean:
@@ -32,6 +34,18 @@ class Mean:
             dof=max(min(2 * dof, spare), 1.0),
             skewness=float(standard**2 @ standard / len(series) / np.sqrt(effective)),
         )
+
+    @classmethod
+    def about_trend(cls, series: Floats) -> "Mean":
+        """The mean of an (N,) series that varies by chance around a slow trend of its own.
+
+        The variance comes from how the means of neighbouring stretches differ.
+        """
+        if len(series) < 2 * _STRETCHES:
+            return cls(float(series.mean()), np.inf, 1.0, 0.0)
+        changes = np.diff([part.mean() for part in np.array_split(series, _STRETCHES)])
+        variance = float(changes @ changes) / (2 * len(changes) * _STRETCHES)
+        return cls(float(series.mean()), variance, 2 / 3 * len(changes), 0.0)
 
     @property
     def chi2_dof(self) -> float:

@@ -88,7 +88,7 @@ def _compare(
         )
     if not (base.continuous.all() and new.continuous.all()):
         notes.append("steps with point masses are scored by their mean and covariance")
-    found = log_score.run(base, new, shared is not None, margin)
+    found = log_score.run(base, new, shared is not None, margin, level)
     test = CheckResult("log_score", True, level, found.log_p, found.summary, found.details)
     if refuted:
         summary = "NEW has an error where it claims no uncertainty at all, and BASE has none."

@@ -28,7 +28,11 @@ def conclusion(outcome: Outcome) -> str:
     gates = log.gates()
     failed = [f"{c.name} {test.check}" for c, test in gates if test.verdict == "fail"]
     if outcome.command == "compare":
-        return "NEW is worse than BASE" if failed else "no evidence that NEW is worse than BASE"
+        if failed:
+            return "NEW is worse than BASE"
+        return "no evidence that NEW is worse than BASE" + ", but it is not ruled out" * is_weak(
+            log
+        )
     if failed:
         return f"the stated uncertainty does not match the errors ({', '.join(failed)})"
     caveats = ["see the advice"] * any(c.diagnosis for c in log.channels)
@@ -39,7 +43,9 @@ def conclusion(outcome: Outcome) -> str:
 
 def is_weak(log: LogResult) -> bool:
     """Whether a log passed on little evidence."""
-    return log.verdict == "pass" and all(test.details.get("weak") for _, test in log.gates())
+    weak = [test.details.get("weak") for _, test in log.gates()]
+    # One strong test vouches for a filter, but a regression may be in any one channel.
+    return log.verdict == "pass" and (all(weak) if log.base is None else any(weak))
 
 
 def terms(settings: Settings) -> str:
@@ -87,6 +93,7 @@ def explanation(channel: ChannelResult, test: CheckResult) -> list[str]:
             test.summary,
             f"Loss {details['loss']:.3g} ({CONFIDENCE:.0%} interval {low:.2g} to {high:.2g}) "
             f"against a margin of {details['margin']:g}; {pairing}.",
+            *["Little independent evidence: a large loss is not ruled out."] * details["weak"],
         ]
     return [test.summary]
 

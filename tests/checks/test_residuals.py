@@ -76,7 +76,7 @@ def test_one_wild_step_in_a_long_log_is_told():
     errors[1234] = 12
     told = diagnosis(gaussian_log(errors), spacing=10)
     assert "Outliers" in told
-    assert "Worst rows: 1234 (12 sigma)" in told
+    assert "Worst peaks: rows 1234 (12 sigma)" in told
 
 
 def test_whiteness_gives_the_lag_and_the_correlation():
@@ -140,4 +140,18 @@ def test_the_diagnosis_says_when():
     log["state"]["time"] = np.arange(500) / 10
     told = diagnosis(log)
     assert "rows 300 to 349 (time 30 to 34.9)" in told
-    assert "Worst rows: 320 (12 sigma)" in told
+    assert "Worst peaks: rows 320 (12 sigma)" in told
+
+
+def test_an_inflated_covariance_is_not_blamed_on_one_dimension():
+    assert "in all dimensions alike" in diagnosis(gaussian_log(white(400, 4) / 3))
+
+
+def test_an_angle_that_was_not_declared_is_suspected():
+    heading = np.linspace(3, 3.3, 100)[:, None]
+    truth = np.angle(np.exp(1j * (heading + 0.05 * white(100))))
+    means = np.angle(np.exp(1j * heading))
+    log = {"state": {"means": means, "covariances": np.full((100, 1, 1), 0.05**2), "truth": truth}}
+    assert "x0 is off by about 2 pi" in diagnosis(log)
+    assert not diagnosis(log, angles=[0])
+    assert "2 pi" not in diagnosis(gaussian_log(30 * white(100)))

@@ -75,3 +75,18 @@ def test_false_alarms(name):
 def test_power(fault):
     caught = sum(gates.compare(f"reference, {fault}, same truth", 0, 40))
     assert caught >= stats.binom.ppf(1e-3, 40, 0.9)
+
+
+def test_a_filter_that_turns_honestly_vague_half_way_is_worse():
+    errors, sigma = white(200, 2), np.repeat([1.0, 5.0], 100)[:, None]
+    vague = claiming(sigma[..., None] ** 2, errors)
+    vague["state"]["means"] = (1 - sigma) * errors
+    assert compared(claiming(1, errors), vague)["verdict"] == "fail"
+
+
+def test_a_pass_on_slow_errors_is_called_weak():
+    weak = [
+        compared(*(gaussian_log(slow(200, rho, seed)) for seed in (0, 1)))["weak"]
+        for rho in (0, 0.999)
+    ]
+    assert weak == [False, True]

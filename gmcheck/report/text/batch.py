@@ -60,11 +60,10 @@ def _write_warnings(page: Page, logs: Sequence[LogResult]) -> None:
         )
     _more(page, list(counts), _ASIDES, "warnings")
     if weak := sum(map(is_weak, logs)):
-        page.tagged(
-            "advice",
-            f"Little independent evidence in {counted(weak, 'log')}. If they are runs of one "
-            "filter, --pool tests them together with far more power.",
-        )
+        remedy = "If they are runs of one filter, --pool tests them together with far more power."
+        if logs[0].base is not None:
+            remedy = "Longer logs on the same truth would settle them."
+        page.tagged("advice", f"Little independent evidence in {counted(weak, 'log')}. {remedy}")
 
 
 def _more(page: Page, items: Sequence[object], shown: int, what: str) -> None:

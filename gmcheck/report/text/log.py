@@ -46,9 +46,8 @@ def _write_channel(page: Page, channel: ChannelResult, everything: bool) -> None
 def _write_test(page: Page, channel: ChannelResult, test: CheckResult) -> None:
     tag = test.verdict if test.gating else {"pass": "quiet", "fail": "advice"}[test.verdict]
     page.tagged(tag, f"{test.check}: {', '.join(statistics(test))}", 2)
-    caution = test.details["power_note"] if test.details.get("weak") else None
     for sentence in explanation(channel, test):
-        page.write(sentence, _BODY, style="yellow" if sentence == caution else "")
+        page.write(sentence, _BODY, style="yellow" if sentence.startswith("Little") else "")
     if table := scores(test):
         for label, base, new in [("", "BASE", "NEW"), *table]:
             page.line((f"{'':{_BODY}}{label:<10}{base:>12}{new:>12}", "" if label else "dim"))
