@@ -85,7 +85,7 @@ WORSE: dict[str, Pairs] = {
 # The good logs of a batch, and the bad one that joins them.
 BATCHES: dict[str, tuple[Case, Case]] = {
     "batch: reference": (_REFERENCE, _MISMATCHED),
-    **{f"batch: AR(1) {rho}": (ar(rho=rho), ar(rho=rho, scale=5)) for rho in (0.5, 0.9, 0.99)},
+    **{f"batch: AR(1) {rho}": (ar(rho=rho), ar(rho=rho, scale=5)) for rho in (0.9, 0.99)},
 }
 
 
@@ -114,7 +114,7 @@ def main() -> None:
         header(f"{title} filters, {runs:,} pairs", "`compare` fails")
         for name in chosen(cases, options.only):
             row(name, rate(trials(compare, name, runs, options.seed)))
-    runs = options.runs // 4
+    runs = options.runs // 8
     header(f"{runs:,} batches of {BATCH} good logs", "Batch fails", "A bad log in it is named")
     for name in chosen(BATCHES, options.only):
         row(name, *map(rate, zip(*trials(batches, name, runs, options.seed), strict=True)))

@@ -8,6 +8,7 @@ import numpy as np
 from gmcheck.arrays import Ints
 from gmcheck.checks.scale import too_large
 from gmcheck.checks.subject import Subject
+from gmcheck.checks.tails import chi2_upper
 from gmcheck.correlation.lags import places
 from gmcheck.correlation.spacing import calibrated_spacing, excess_variance, paper_spacing
 from gmcheck.phrases import counted
@@ -15,9 +16,11 @@ from gmcheck.phrases import counted
 # Chosen steps draw a warning once their correlation raises the variance of Q by this share.
 _TOO_CORRELATED = 1.0
 _FEW_STEPS = 12
+_TRIED = 100  # spacings in one search
 # Errors are gross if their mean square over all steps is this many times the claim, and the
-# chance of that, with their correlation allowed for, is below the second figure.
-_GROSS, _NO_CHANCE = 2.0, 1e-10
+# chance of that, with their correlation allowed for, is below the second figure. It is so low
+# because a good filter that merges components now and then loses the right mode for a few steps.
+_GROSS, _NO_CHANCE = 2.0, 1e-20
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ def select(subject: Subject) -> Selection:
             f"the paper's rule, the first lag with autocorrelation under {options.acf_threshold:g}"
         )
     else:
-        spacing, reason = _calibrated(subject, length)
+        spacing, reason = _calibrated(subject, position, length)
         if (closer := _convicting(subject, spacing, position, length)) < spacing:
             spacing, reason = closer, "errors are too large for any correlation to explain"
             effect = "p is smaller than the evidence warrants; the verdict stands"
@@ -72,23 +75,43 @@ def _sparse(length: int) -> int:
     return -(-length // max(_FEW_STEPS, math.isqrt(length)))
 
 
+def _evidence(subject: Subject) -> float:
+    """The log p-value of errors this large, from every step and with their correlation."""
+    total, joint = subject.trace.squares.sum(), subject.memory.directions
+    return too_large(total / subject.options.tolerance**2, joint.steps, joint.upper)
+
+
+def _modest(subject: Subject, position: Ints, least: int, most: int) -> int:
+    """The closest spacing in a range at which the steps do not overstate the log's evidence.
+
+    A good filter whose errors happen to be large looks faster than it is. Without this, it would
+    fail too often at the small levels of a batch.
+    """
+    squares = np.bincount(position, subject.trace.squares) / subject.options.tolerance**2
+    dof, evidence = np.bincount(position, subject.trace.dof), _evidence(subject)
+    for k in np.unique(np.geomspace(least, most, _TRIED).round()).astype(int).tolist():
+        if chi2_upper(squares[::k].sum(), max(dof[::k].sum(), 1)) >= evidence:
+            return k
+    return most
+
+
 def _convicting(subject: Subject, spacing: int, position: Ints, length: int) -> int:
     """`spacing`, unless it would let gross errors through by testing few steps or the wrong ones.
 
     Thinning protects a consistent filter, and one with gross errors is known not to be.
     """
-    trace, joint, allowed = subject.trace, subject.memory.directions, subject.options.tolerance**2
+    trace = subject.trace
     overall = trace.q.sum() / trace.dof.sum()
-    if subject.options.tail == "lower" or overall < _GROSS * allowed:
+    if subject.options.tail == "lower" or overall < _GROSS * subject.options.tolerance**2:
         return spacing
-    if too_large(trace.squares.sum() / allowed, joint.steps, joint.upper) > math.log(_NO_CHANCE):
+    if _evidence(subject) > math.log(_NO_CHANCE):
         return spacing
     q, dof = np.bincount(position, trace.q), np.bincount(position, trace.dof)
     closer = range(min(spacing, _sparse(length)), 0, -1)
     return next(k for k in closer if q[::k].sum() >= overall / 2 * dof[::k].sum())
 
 
-def _calibrated(subject: Subject, length: int) -> tuple[int, str]:
+def _calibrated(subject: Subject, position: Ints, length: int) -> tuple[int, str]:
     memory = subject.memory
     lag_one = memory.correlation[1] if len(memory.correlation) > 1 else 0
     evidence = (
@@ -98,9 +121,8 @@ def _calibrated(subject: Subject, length: int) -> tuple[int, str]:
     seen = calibrated_spacing(memory.seen, length)
     # Errors that outrun the filter's claim need no more thinning than a good filter's would, and
     # must not escape by leaving one step to test. A few steps are enough to convict them.
-    sparse = _sparse(length)
-    if max(enough, sparse) < seen:
-        spacing = max(enough, sparse)
+    least = max(enough, _sparse(length))
+    if least < seen and (spacing := _modest(subject, position, least, seen)) < seen:
         return spacing, (
             f"errors are slow{evidence}, but change enough in {counted(spacing, 'step')} to "
             "count as new evidence"
