@@ -12,7 +12,7 @@ import tempfile
 import tracemalloc
 from pathlib import Path
 
-from benchmarks.commands import KIB, elsewhere, gmcheck, median
+from benchmarks.commands import KIB, around, elsewhere, gmcheck, median
 
 DISTINCT_LOGS = 100
 SINGLE_RUNS_A_ROUND = 5
@@ -56,7 +56,9 @@ def main() -> None:
             singles += [gmcheck(folder, "run logs/0/0.h5") for _ in range(SINGLE_RUNS_A_ROUND)]
             serials.append(gmcheck(folder, "run logs/0 -j 1"))
             parallels.append(gmcheck(folder, "run logs/0 -j 2"))
-        large = gmcheck(folder, "run logs -j 2")
+        small, large = around(
+            lambda: gmcheck(folder, "run logs/0 -j 2"), lambda: gmcheck(folder, "run logs -j 2")
+        )
     single, serial, parallel = median(singles), median(serials), median(parallels)
 
     few, many = f"{options.logs:,} logs", f"{10 * options.logs:,} logs"
@@ -65,6 +67,7 @@ def main() -> None:
         ("1 log", single),
         (f"{few}, `-j 1`", serial),
         (f"{few}, `-j 2`", parallel),
+        (f"the same, just before and after {many}", small),
         (f"{many}, `-j 2`", large),
     ):
         print(f"| {label} | {cost.seconds:.2f} s | {cost.memory} |")
@@ -73,7 +76,7 @@ def main() -> None:
         "\n| Measure | Found | Goal |\n|---|---|---|\n"
         f"| {few}, `-j 2`, over 1 log | {parallel.seconds / single.seconds:.1f} | at most 25 |\n"
         f"| One job over two jobs | {serial.seconds / parallel.seconds:.2f} | at least 1.7 |\n"
-        f"| {many} over {few} | {large.seconds / parallel.seconds:.1f} | at most 11 |\n"
+        f"| {many} over {few} | {large.seconds / small.seconds:.1f} | at most 11 |\n"
         f"| Memory for each further log | {growth / KIB:.1f} KiB "
         f"| about its result, {result_bytes / KIB:.1f} KiB |"
     )

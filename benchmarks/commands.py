@@ -51,6 +51,16 @@ def median(costs: list[Cost]) -> Cost:
     return Cost(*map(statistics.median, zip(*costs, strict=True)))
 
 
+def around(short: Callable[[], Cost], long: Callable[[], Cost]) -> tuple[Cost, Cost]:
+    """The mean of five short jobs before and five after a job ten times as long, and that job.
+
+    Both then span as much time, so a machine whose speed drifts slows them alike.
+    """
+    costs = [job() for job in [short] * 5 + [long] + [short] * 5]
+    whole = costs.pop(5)
+    return Cost(*map(statistics.mean, zip(*costs, strict=True))), whole
+
+
 def elsewhere(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a function in a process of its own, so that this one stays small."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:

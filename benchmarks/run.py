@@ -5,11 +5,12 @@ Needs an idle core, a Unix, and 4 GB of scratch space.
 
 import argparse
 import os
+import statistics
 import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.commands import elsewhere, gmcheck, median, python
+from benchmarks.commands import Cost, around, elsewhere, gmcheck, median, python
 
 COMPONENTS, DIMS = 10, 6
 IMPORTS = "import numpy, scipy.special, h5py, yaml, click, rich.console"
@@ -70,11 +71,14 @@ def large(folder: Path, steps: int) -> None:
     for name, count in (("large", steps), ("huge", 10 * steps)):
         elsewhere(write_large, folder / f"{name}.h5", count)
     os.sync()
-    bases, costs = [], []
-    for _ in range(3):
+    bases = []
+
+    def short() -> Cost:
         bases.append(elsewhere(read_and_diagonalise, folder / "large.h5"))
-        costs.append(gmcheck(folder, "run large.h5 --spacing 1"))
-    base, cost, huge = sorted(bases)[1], median(costs), gmcheck(folder, "run huge.h5 --spacing 1")
+        return gmcheck(folder, "run large.h5 --spacing 1")
+
+    cost, huge = around(short, lambda: gmcheck(folder, "run huge.h5 --spacing 1"))
+    base = statistics.mean(bases)
     print(
         f"\n| G = {COMPONENTS}, n = {DIMS} | Time | Times the row above | Peak memory |\n"
         "|---|---|---|---|\n"
