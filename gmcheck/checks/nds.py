@@ -19,6 +19,9 @@ POWER = 0.8
 _WEAK, _FEW_STEPS = 2.0, 5
 # The relative accuracy of a threshold, and of a quantile that only goes into a sentence.
 _FINE, _ROUGH = 1e-8, 1e-4
+# At the small levels of a large batch, an error below this in the probability costs a second line
+# for nothing: the tail is steep there, so tau is far better than the accuracy asked for.
+_ONE_LINE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ def run(
         found["underconfident"] = law.lower(q * allowed)
     log_p = {topic: min(p.log_value + math.log(len(found)), 0.0) for topic, p in found.items()}
 
-    tau = allowed * law.upper_quantile(side, _FINE)
+    tau = allowed * law.upper_quantile(side, min(max(_FINE, _ONE_LINE / side), 100 * _FINE))
     details: dict[str, Any] = {
         "Q": q,
         "tau": tau,

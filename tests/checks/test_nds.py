@@ -16,12 +16,12 @@ from tests.batch.commands import report_of
 from tests.checks.found import as_measurements, checked, diagnosis, outcome, slow, white
 
 
-@pytest.mark.parametrize("run", range(3))
-def test_the_command_agrees_with_the_papers_27_terms(tmp_path, run):
+@pytest.mark.parametrize(("run", "alpha"), [(0, 0.05), (1, 0.01), (2, 1e-7)])
+def test_the_command_agrees_with_the_papers_27_terms(tmp_path, run, alpha):
     state = {k: a[run] for k, a in simulate("static-2d", seed=1)["state"].items() if k != "names"}
     with h5py.File(tmp_path / "log.h5", "w") as file:
         file.update({f"state/{name}": array for name, array in state.items()})
-    _, report = report_of("run", tmp_path / "log.h5", "--spacing", 1)
+    _, report = report_of("run", tmp_path / "log.h5", "--spacing", 1, "--alpha", alpha)
     found = report["logs"][0]["tests"][0]
 
     steps = list(zip(state["weights"], state["means"], state["covariances"], strict=True))
@@ -33,7 +33,7 @@ def test_the_command_agrees_with_the_papers_27_terms(tmp_path, run):
     terms = [joined(choice) for choice in choices]
     law = Series([terms])
     assert len(terms) == 27
-    expected = {"Q": q, "tau": law.isf(0.01), "p_value": law.sf(q), "M": 3}
+    expected = {"Q": q, "tau": law.isf(alpha), "p_value": law.sf(q), "M": 3}
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-7)
 
 
