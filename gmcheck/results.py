@@ -10,7 +10,7 @@ from typing import Any, Literal
 from gmcheck.config.settings import Settings
 from gmcheck.diagnosis.records import Cause, Finding, Timeline
 from gmcheck.diagnosis.wording import sentence
-from gmcheck.model.left_out import LeftOut
+from gmcheck.model.left_out import LeftOut, Omission
 from gmcheck.version import __version__
 
 Verdict = Literal["pass", "fail", "error"]
@@ -121,6 +121,7 @@ class LogResult:
     base: str | None = None  # the log that `path` was compared with
     base_members: tuple[str, ...] = ()  # the logs that `members` were compared with
     causes: tuple[Cause, ...] = ()  # the likeliest first
+    omitted: tuple[Omission, ...] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -151,6 +152,7 @@ class LogResult:
             "causes": [{**asdict(c), "alternatives": list(c.alternatives)} for c in self.causes],
             "tests": [t.to_dict(c.name) for c in self.channels for t in c.tests],
             "channels": [c.to_dict() for c in self.channels],
+            "left_out": [each.to_dict() for each in self.omitted],
         }
 
 

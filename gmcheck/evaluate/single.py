@@ -40,7 +40,7 @@ def check_log(
         )
         warnings = [*log.warnings, *duplicates, *warnings, *_unused_keys(passes)]
         causes = explain(assessments, channels, alpha)
-        return LogResult(log.path, channels, tuple(warnings), causes=causes)
+        return LogResult(log.path, channels, tuple(warnings), causes=causes, omitted=log.omitted)
 
 
 def _assess(passes: Passes, warnings: list[str]) -> Assessment:

@@ -27,4 +27,10 @@ def open_log(source: Any, settings: Settings) -> Iterator[Log]:
             plans = [log.plan(name, base) for name, base in log.discover().items()]
         plans.sort(key=lambda plan: (plan.members.kind != "state", in_order(plan.members.name)))
         warnings = log.warnings()
-        yield Log(log.path, tuple(channel(plan, log.path, warnings) for plan in plans), warnings)
+        omitted = log.contents.omitted
+        warnings += [each.summary for each in omitted]
+        channels = tuple(channel(plan, log.path, warnings, omitted) for plan in plans)
+        tested = {each.name for each in channels}
+        yield Log(
+            log.path, channels, warnings, tuple(o for o in omitted if o.channel not in tested)
+        )

@@ -7,7 +7,7 @@ from typing import Literal
 
 from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.model.cholesky import Cholesky, factorize
-from gmcheck.model.left_out import LeftOut
+from gmcheck.model.left_out import LeftOut, Omission
 
 Kind = Literal["state", "measurement"]
 
@@ -66,3 +66,4 @@ class Log:
     path: str
     channels: tuple[Channel, ...]
     warnings: list[str]
+    omitted: tuple[Omission, ...] = ()  # the channels that are not among `channels`

@@ -1,24 +1,40 @@
-"""The record of what a log held and was not tested."""
+"""The account of what a log held and was not tested.
+
+Every row of a channel is either usable or in exactly one record whose `dims` is empty. A record
+that names `dims` counts usable rows in which those dimensions were not tested.
+"""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 Reason = Literal[
+    "not_selected",
     "before_start",
     "preallocated",
     "no_estimate",
     "no_covariance",
+    "no_truth",
+    "no_measurement",
     "placeholder",
     "fill_value",
     "zero_error",
     "repeat",
     "rounding",
+    "aligned",
+    "not_in_use",
+    "unsupported",
 ]
+
+# A channel may mark rows itself, in a boolean dataset `left_out_<reason>` with one entry a row.
+MARKED: dict[Reason, str] = {
+    "not_in_use": "left out rows in which the filter was not using this sensor",
+    "unsupported": "did not test updates of a kind that gmcheck has no test for, such as PDA",
+}
 
 
 @dataclass(frozen=True)
 class LeftOut:
-    """Rows, or some dimensions of them, that hold numbers and were not tested."""
+    """Rows, or some dimensions of them, that were not tested."""
 
     reason: Reason
     rows: int  # over all runs
@@ -30,3 +46,16 @@ class LeftOut:
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"dims": list(self.dims)}
+
+
+@dataclass(frozen=True)
+class Omission:
+    """A whole channel or sensor that was not tested, or rows that never reached their channel."""
+
+    channel: str
+    reason: Reason
+    rows: int | None  # None if they were not counted
+    summary: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)

@@ -16,6 +16,7 @@ from gmcheck.config.settings import Settings
 from gmcheck.errors import LogError
 from gmcheck.logs.poses.trajectory import Trajectory
 from gmcheck.logs.tree.nodes import Group
+from gmcheck.model.left_out import Omission
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Contents:
     # For a format whose channels exist only once its truth is known: their root. It is given the
     # truth, if there is one, and a list to add warnings to.
     join: "Callable[[Truth | None, list[str]], Group] | None" = None
+    omitted: Sequence[Omission] = ()  # what the file holds and `root` lacks; each is a warning too
     trajectory: Trajectory | None = None  # for a format of poses, as truth for other poses
 
 

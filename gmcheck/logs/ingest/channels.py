@@ -1,7 +1,7 @@
 """Turn a channel's datasets and settings into a Channel."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +20,7 @@ from gmcheck.logs.mapping.dimensions import Dimensions, select_dimensions
 from gmcheck.logs.mapping.members import Members
 from gmcheck.logs.tree import limits
 from gmcheck.model.channel import Block, Channel
-from gmcheck.model.left_out import LeftOut
+from gmcheck.model.left_out import LeftOut, Omission
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,9 @@ def plan(members: Members, settings: ChannelSettings) -> ChannelPlan:
     return ChannelPlan(members, assignment, dimensions, window, options, notes)
 
 
-def channel(plan: ChannelPlan, path: str, warnings: list[str]) -> Channel:
+def channel(
+    plan: ChannelPlan, path: str, warnings: list[str], omitted: Sequence[Omission] = ()
+) -> Channel:
     """The channel of a plan. Its warnings are added to `warnings`, each once."""
     members, dimensions = plan.members, plan.dimensions
     runs, rows = plan.assignment.size("run"), plan.assignment.size("time")
@@ -79,6 +81,8 @@ def channel(plan: ChannelPlan, path: str, warnings: list[str]) -> Channel:
         with located(path):
             yield from stream
         notes, left_out[:] = stream.summary()
+        own = (each for each in omitted if each.channel == members.name)
+        left_out.extend(LeftOut(o.reason, o.rows or 0, 0, 0, (), None, o.summary) for o in own)
         warn(notes)
 
     warn(plan.notes)

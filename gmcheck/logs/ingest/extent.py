@@ -12,6 +12,7 @@ from gmcheck.logs.ingest.remarks import Note, Remarks
 from gmcheck.logs.ingest.slabs import Slab, Slabs
 from gmcheck.logs.ingest.views import Span
 from gmcheck.logs.mapping.dimensions import Dimensions
+from gmcheck.model.left_out import MARKED
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class RunGroup:
         self, slabs: Slabs, dimensions: Dimensions, runs: Span, spans: list[Span], remarks: Remarks
     ) -> None:
         self.slabs, self.dimensions = slabs, dimensions
-        self.runs, self.spans = runs, spans
+        self.runs, self.spans, self.remarks = runs, spans, remarks
         with np.errstate(all="ignore"):
             self.last = self.slabs.read(runs, spans[-1])
             self.ends = written_ends(self.slabs, runs, spans, self.last, remarks)
@@ -48,6 +49,10 @@ class RunGroup:
                 slab = self.last if span == self.spans[-1] else self.slabs.read(self.runs, span)
                 estimates = estimates_of(slab, self.slabs.members, self.dimensions)
                 written = slab.row < self.ends[slab.run - self.runs[0]]
+                for reason, mask in self.slabs.members.marked:
+                    marked = written & mask.read(()).astype(bool)[slab.row]
+                    self.remarks.at(slab.run, slab.row).note(Note(MARKED[reason], reason), marked)
+                    written = written & ~marked
                 running = written & self._started(slab, estimates)
             yield Part(slab, estimates, written, running)
 

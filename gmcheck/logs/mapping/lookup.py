@@ -14,6 +14,7 @@ from gmcheck.logs.tree.limits import MOST_DIMS
 from gmcheck.logs.tree.nodes import Array, Group, Node, Other, Pieces, decoded, join
 from gmcheck.logs.tree.paths import find
 from gmcheck.logs.tree.ragged import as_array
+from gmcheck.model.left_out import MARKED
 
 
 @dataclass
@@ -128,6 +129,7 @@ def find_members(
         names=listed_names(base, layout),
         angles=_listed(base, "angles"),
         notes=notes,
+        marked=tuple((k, mask.array) for k in MARKED if (mask := locate(f"left_out_{k}"))),
     )
 
 

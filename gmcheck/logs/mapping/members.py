@@ -8,6 +8,7 @@ from typing import Any
 from gmcheck.config.layout import Source
 from gmcheck.logs.tree.nodes import Array
 from gmcheck.model.channel import Kind
+from gmcheck.model.left_out import Reason
 
 SEE_INSPECT = "`gmcheck inspect` lists what a file holds, and `gmcheck init` writes a config for it"
 
@@ -38,6 +39,7 @@ class Members:
     names: tuple[Any, ...] | None = None
     angles: tuple[Any, ...] | None = None
     notes: tuple[str, ...] = ()
+    marked: tuple[tuple[Reason, Array], ...] = ()  # rows that the log itself leaves out
 
 
 def flow(value: Any) -> str:
