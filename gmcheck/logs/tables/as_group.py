@@ -39,7 +39,9 @@ def as_group(table: Table) -> Group:
             return Other(name, "the name of several columns that differ. Rename them")
         if values.dtype == TEXT:
             return _text(name, values, table, i)
-        return _times(name, values) if values.dtype.kind in "Mm" else loaded(name, values)
+        if values.dtype.kind in "Mm":
+            return _times(name, values, i in table.utc)
+        return loaded(name, values)
 
     return Group("/", members, child, rows=Rows(table.where, lambda name: members[name][1]))
 
@@ -99,14 +101,14 @@ def _text(name: str, cells: NDArray[Any], table: Table, i: int) -> Node:
     if not is_date(_first(cells)):
         return Other(name, f"not all numbers: {table.faults.get(i, 'it holds text')}")
     try:
-        return _times(name, parse_dates(cells))
+        return _times(name, *parse_dates(cells))
     except DateError as error:
         cell = f"{table.where(error.row)} has {cells[error.row][:40]!r}"
         return Other(name, f"not a column of times: {cell}, which {error}")
 
 
-def _times(name: str, values: NDArray[Any]) -> Array:
+def _times(name: str, values: NDArray[Any], utc: bool) -> Array:
     nanoseconds = values.astype(f"{values.dtype.kind}8[ns]").view(np.int64)
     if (missing := np.isnat(values)).any():
         nanoseconds = np.where(missing, np.nan, nanoseconds)
-    return replace(loaded(name, nanoseconds), unit=1e-9)
+    return replace(loaded(name, nanoseconds), unit=1e-9, scale="UTC" if utc else None)

@@ -12,18 +12,26 @@ from gmcheck.logs.tables.table import TEXT, Table
 def from_frame(frame: Any) -> Table:
     """The columns, and those levels of a pandas index that say something."""
     if hasattr(frame, "column_names"):
-        named = list(zip(frame.column_names, map(_from_arrow, frame.columns), strict=True))
+        named, convert = list(zip(frame.column_names, frame.columns, strict=True)), _from_arrow
     elif hasattr(frame, "iloc"):
-        named = _index(frame) + [(name, _from_pandas(column)) for name, column in frame.items()]
+        named, convert = [*_index(frame), *frame.items()], _from_pandas
     else:
-        named = [(name, frame[name].to_numpy()) for name in frame.columns]
+        named, convert = [(name, frame[name]) for name in frame.columns], _from_polars
     columns, faults = [], {}
-    for i, (_, values) in enumerate(named):
+    for i, (_, source) in enumerate(named):
+        values = convert(source)
         column, fault = _typed(values) if values.dtype.kind in "OUSTc" else (values, None)
         columns.append(column)
         if fault is not None:
             faults[i] = fault
-    return Table(tuple(_name(name) for name, _ in named), columns, faults=faults)
+    utc = frozenset(i for i, (_, source) in enumerate(named) if _has_zone(source))
+    return Table(tuple(_name(name) for name, _ in named), columns, faults=faults, utc=utc)
+
+
+def _has_zone(column: Any) -> bool:
+    kind = column.dtype if hasattr(column, "dtype") else column.type
+    kind = getattr(kind, "pyarrow_dtype", kind)
+    return any(getattr(kind, zone, None) is not None for zone in ("tz", "time_zone"))
 
 
 def _name(name: Any) -> str:
@@ -31,14 +39,14 @@ def _name(name: Any) -> str:
     return "_".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name).strip()
 
 
-def _index(frame: Any) -> list[tuple[Any, NDArray[Any]]]:
+def _index(frame: Any) -> list[tuple[Any, Any]]:
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
     named = [
         ("time" if level.name is None and level.dtype.kind in "Mm" else level.name, level)
         for level in levels
     ]
     taken = [None, *frame.columns]
-    return [(name, _from_pandas(level)) for name, level in named if name not in taken]
+    return [(name, level) for name, level in named if name not in taken]
 
 
 def _from_pandas(column: Any) -> NDArray[Any]:
@@ -46,6 +54,10 @@ def _from_pandas(column: Any) -> NDArray[Any]:
         return column.to_numpy("datetime64[ns]")
     if column.dtype.kind in "fiu" and column.hasnans:
         return column.to_numpy(f"f{column.dtype.itemsize}" if column.dtype.kind == "f" else float)
+    return column.to_numpy()
+
+
+def _from_polars(column: Any) -> NDArray[Any]:
     return column.to_numpy()
 
 

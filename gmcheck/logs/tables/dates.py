@@ -19,7 +19,7 @@ _STAMP = re.compile(
     r"|(?P<days>\d+) days?)?"
     r"(?:(?:^|t|_|,? +)(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d)"
     r"(?:[.,](?P<fraction>\d+))?)? ?(?P<half>[ap]m)?"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?)?"
+    r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?)?"
 )
 # As MATLAB writes a duration.
 _DURATION = re.compile(r"(-?\d+(?:\.\d*)?(?:e[-+]?\d+)?) ?(ms|s|sec|min|hr)")
@@ -44,11 +44,12 @@ def is_date(cell: str) -> bool:
     return bool(text and (_STAMP.fullmatch(text) or _DURATION.fullmatch(text)))
 
 
-def parse_dates(cells: NDArray[Any]) -> NDArray[Any]:
-    """datetime64[ns]. A time with a zone becomes UTC, and a time of day falls in 1970."""
+def parse_dates(cells: NDArray[Any]) -> tuple[NDArray[Any], bool]:
+    """datetime64[ns], and whether each date has a zone, so is UTC. A time of day falls in 1970."""
     if _ISO.match(cells[0]):
         with suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
-            return np.strings.rstrip(cells, "Z").astype(object).astype("datetime64[ns]")
+            dates = np.strings.rstrip(cells, "Z").astype(object).astype("datetime64[ns]")
+            return dates, bool(np.all(np.strings.endswith(cells, "Z") | np.isnat(dates)))
     nanoseconds = np.full(len(cells), _NOT_A_TIME)
     stamps: dict[int, re.Match[str]] = {}
     for row, cell in enumerate(cells.tolist()):
@@ -72,7 +73,8 @@ def parse_dates(cells: NDArray[Any]) -> NDArray[Any]:
         times = nanoseconds[list(stamps)]
         midnights = np.cumsum(np.diff(times, prepend=times[0]) < -_DAY // 2)
         nanoseconds[list(stamps)] += _DAY * midnights
-    return nanoseconds.view("datetime64[ns]")
+    zoned = {bool(stamp["date"] and (stamp["utc"] or stamp["sign"])) for stamp in stamps.values()}
+    return nanoseconds.view("datetime64[ns]"), zoned == {True}
 
 
 def _seconds(stamp: re.Match[str]) -> int:

@@ -23,6 +23,7 @@ class Table:
     preamble: tuple[str, ...] = ()  # the lines before the first row
     faults: Mapping[int, str] = field(default_factory=dict)  # where a column stops being numbers
     warnings: tuple[str, ...] = ()
+    utc: frozenset[int] = frozenset()  # the datetime64 columns that came with a zone
 
     def where(self, row: int) -> str:
         """A row as its user would look for it."""

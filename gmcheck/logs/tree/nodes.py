@@ -37,6 +37,7 @@ class Array:
     unit: float = 1.0  # of a clock that the file itself marks as one, in seconds
     where: Callable[[int, int], str] | None = None  # the place in a table of a run's step
     padded: bool = False  # the reader filled the shorter runs up with zeros
+    scale: str | None = None  # the time scale of a clock, where the file states it
 
     @property
     def epsilon(self) -> float:

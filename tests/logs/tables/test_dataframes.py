@@ -7,10 +7,12 @@ import pytest
 
 import gmcheck
 from gmcheck.errors import LogError
+from gmcheck.logs.tables.as_group import as_group
+from gmcheck.logs.tables.dataframes import from_frame
 from tests.support.tables import assert_reads_as, channels_of, columns_of, nees, nees_of, track
 
 pd = pytest.importorskip("pandas")
-pytest.importorskip("pyarrow")
+pa = pytest.importorskip("pyarrow")
 
 LOG = track()
 FRAME = pd.DataFrame(columns_of(LOG))
@@ -37,6 +39,27 @@ def test_a_frame_and_its_files_read_alike(tmp_path, frame, writer):
     read = channels_of(tmp_path / "log" if writer else frame)["state"]
     assert_reads_as(read, LOG)
     assert read.blocks[0].time - read.blocks[0].time[0] == pytest.approx(LOG["time"], abs=1e-6)
+
+
+@pytest.mark.parametrize("zone", [None, "UTC", "Asia/Tokyo"])
+@pytest.mark.parametrize(
+    "holder",
+    [
+        lambda frame: frame,
+        lambda frame: frame.set_index("t"),
+        lambda frame: frame.astype(str),
+        lambda frame: frame.astype(str).replace({r"\+00:00": "Z"}, regex=True),
+        lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
+        lambda frame: pa.table(frame).to_pandas(types_mapper=pd.ArrowDtype),
+        pa.table,
+        lambda frame: pytest.importorskip("polars").from_pandas(frame),
+    ],
+)
+def test_only_dates_with_a_zone_are_utc(holder, zone):
+    dates = DATES.tz_convert(zone)
+    clock = as_group(from_frame(holder(FRAME.assign(t=dates)))).child("t")
+    assert clock.scale == ("UTC" if zone else None)
+    assert clock.read(())[0] == 1_709_247_600 * 10**9  # 23:00 on 29 February 2024
 
 
 def test_matrices_that_numpy_printed_into_cells(tmp_path):
