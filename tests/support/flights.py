@@ -12,6 +12,8 @@ from tests.support import ROOT
 
 TYPES = {"f4": "float", "f8": "double", "u8": "uint64_t", "u1": "uint8_t", "b1": "bool"}
 LAG = 0.125  # from a row's data to its publication, in seconds
+TIME = 10 + 0.5 * np.arange(40)
+AID = "estimator_aid_src_"
 
 
 def message(kind, payload):
@@ -77,6 +79,24 @@ def aid_source(innovation, variance, instance=0, gate=5.0):
         innovation_rejected=rejected,
         fused=~rejected,
     )
+
+
+def innovation_topics(time=TIME, variance_time=None, **fields):
+    """Each field is a pair of innovations and variances."""
+    return {
+        "estimator_innovations": topic(time, **{k: v[0] for k, v in fields.items()}),
+        "estimator_innovation_variances": topic(
+            time if variance_time is None else variance_time, **{k: v[1] for k, v in fields.items()}
+        ),
+    }
+
+
+def selector(time, primary, changed):
+    return {
+        "timestamp": microseconds(time),
+        "last_instance_change": microseconds(changed),
+        "primary_instance": np.array(primary, "u1"),
+    }
 
 
 def sample_flight():

@@ -15,19 +15,20 @@ from tests.support import ROOT
 from tests.support.checking import checked
 from tests.support.commands import invoke, report_of
 from tests.support.flights import (
+    AID,
     LAG,
+    TIME,
     aid_source,
     draws,
+    innovation_topics,
     message,
-    microseconds,
     sample_flight,
+    selector,
     topic,
     write_ulog,
 )
 
 FILE = "flight.ulg"
-AID = "estimator_aid_src_"
-TIME = 10 + 0.5 * np.arange(40)
 
 
 def opened(topics=None, *selected):
@@ -40,30 +41,13 @@ def opened(topics=None, *selected):
             name: {key: group.child(key).read(()) for key in group.names if key != "names"}
             for name, group in groups.items()
         }
-        return arrays, " ".join(contents.warnings)
+        return arrays, " ".join([*contents.warnings, *(o.summary for o in contents.omitted)])
 
 
 def assert_holds(channel, innovation, variance):
     rows = len(innovation)
     assert_array_equal(channel["innovations"], -innovation.reshape(rows, -1))
     assert_array_equal(channel["covariances"], [np.diag(v) for v in variance.reshape(rows, -1)])
-
-
-def innovation_topics(time=TIME, variance_time=TIME, **fields):
-    return {
-        "estimator_innovations": topic(time, **{k: v[0] for k, v in fields.items()}),
-        "estimator_innovation_variances": topic(
-            variance_time, **{k: v[1] for k, v in fields.items()}
-        ),
-    }
-
-
-def selector(time, primary, changed):
-    return {
-        "timestamp": microseconds(time),
-        "last_instance_change": microseconds(changed),
-        "primary_instance": np.array(primary, "u1"),
-    }
 
 
 @pytest.mark.parametrize("rewritten", [False, True], ids=["our writer", "pyulog's writer"])
@@ -103,7 +87,7 @@ def test_made_up_and_unused_sources_are_not_tested():
         AID + "fake_pos": aid_source(*draws(3, 2)),
         AID + "ev_pos": aid_source(np.zeros((40, 2), "f4"), np.zeros((40, 2), "f4")),
         AID + "rng_hgt": aid_source(np.full(40, np.nan, "f4"), np.full(40, np.nan, "f4")),
-    } | innovation_topics(heading=draws(40, 1))
+    }
     channels, warnings = opened(topics)
     assert list(channels) == ["mag"]
     assert "did not test fake_pos (3 rows" in warnings

@@ -1,6 +1,7 @@
 """PX4 flight logs (ULog): one measurement channel for each source that aids the estimator."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,15 @@ from gmcheck.arrays import Floats
 from gmcheck.errors import LogError
 from gmcheck.logs.formats.reader import Contents, Request
 from gmcheck.logs.formats.ulog import sources, topics
-from gmcheck.logs.formats.ulog.sources import Source, Sources
+from gmcheck.logs.formats.ulog.sources import Source
 from gmcheck.logs.formats.ulog.topics import Flight, Topic
 from gmcheck.logs.tree.nodes import Group, from_python, join
+from gmcheck.model.left_out import Omission, Reason
 from gmcheck.phrases import counted, listed, span
 
 _STATES, _TRUTH = "estimator_states", "vehicle_local_position_groundtruth"
-_TOPICS = (sources.INNOVATIONS, sources.VARIANCES, sources.OLDEST, topics.SELECTOR, _STATES, _TRUTH)
+_INNOVATIONS = sources.AID_SOURCE, sources.INNOVATIONS, sources.OLDEST
+_TOPICS = (*_INNOVATIONS, sources.VARIANCES, topics.SELECTOR, topics.FLAGS, _STATES, _TRUTH)
 _NED = ("north", "east", "down")
 _AXES = {
     **dict.fromkeys(("gnss_pos", "gnss_vel", "fake_pos", "gps_hpos", "gps_hvel"), _NED),
@@ -31,49 +34,89 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def read(request: Request) -> Iterator[Contents]:
-    """Made-up sources, fields under their logged names and the velocity come only if named."""
+    """Made-up and unused sources, logged fields and the velocity come only if they are named."""
     if request.as_truth:
         raise LogError("a flight log cannot be the truth of another log.")
     flight = topics.load(request.path, lambda n: n in _TOPICS or n.startswith(sources.AID_SOURCE))
-    warnings = flight.warnings + flight.choice_of_filter()
-    found, fields = _sources(flight, warnings)
-    usual = {name: source for name, source in found.items() if not name.startswith("fake_")}
-    velocity = _velocity(flight)
-
+    found, fields = sources.read(flight)
     selected = request.settings.selected
     named = {*(selected or request.settings.channels)}
-    offered = usual | {k: v for k, v in (fields | found).items() if k in named}
-    channels = {name: _channel(name, source) for name, source in offered.items()}
-    if velocity and "velocity" in named:
-        channels["velocity"] = velocity
+    channels, warnings, omitted, listing = {}, [*flight.warnings], _standby(flight), {}
+    for name, logged in ({k: v for k, v in fields.items() if k in named} | found).items():
+        source, dropped = _testable(name, logged)
+        listing[name] = _description(logged)
+        if not source.active:
+            omitted += dropped
+            continue
+        if withheld := _why_on_request(name, source):
+            listing[name] += f"; only with --channel {name}"
+            # A config may serve flights with and without a sensor, so its section is no request.
+            if name not in (named if withheld[0] == "not_selected" else selected or ()):
+                omitted.append(_on_request(name, logged.time, logged.origin, *withheld))
+                continue
+            source = replace(source, unused=np.zeros_like(source.unused))
+            warnings.append(f"{name}: {withheld[1]}")
+        channels[name] = _channel(name, source)
+        if selected is None or name in selected:
+            omitted += dropped
+            warnings += [f"{name}: {note}" for note in _use(source.rows(~source.unused))]
+    if velocity := _velocity(flight):
+        listing["velocity"] = f"{_STATES}, with truth; only with --channel velocity"
+        if "velocity" in named:
+            channels["velocity"] = velocity
+        else:
+            why = "it is a state, and its truth is the simulator's"
+            omitted.append(_on_request("velocity", velocity["time"], _STATES, "not_selected", why))
     if not channels:
-        raise LogError(_nothing_to_test(flight, warnings))
-    if selected is None:
-        warnings += _made_up({k: v for k, v in found.items() if k not in offered})
-    tested = {k: v for k, v in offered.items() if k in (selected or offered)}
-    warnings += [f"{name}: {note}" for name, source in tested.items() for note in _use(source)]
+        raise LogError(_nothing_to_test(flight, warnings + [each.summary for each in omitted]))
 
     root = Group("/", channels, lambda name: from_python(join("/", name), channels[name]))
     what = "PX4 flight log" + (f", firmware {flight.version}" if flight.version else "")
-    yield Contents(what, root, warnings, _listing(found, usual, bool(velocity)))
+    lines = [f"{name:{max(map(len, listing))}}  {text}" for name, text in listing.items()]
+    yield Contents(what, root, warnings, lines, omitted=omitted)
 
 
-def _sources(flight: Flight, warnings: list[str]) -> tuple[Sources, Sources]:
-    """The sources, and the fields of the innovation topics that they were taken from, if so."""
-    found = sources.aid_sources(flight)
-    if not all(name.startswith("fake_") for name in found):
-        return found, {}
-    older, fields, unpaired = sources.innovation_sources(flight)
-    if unpaired:
-        warnings.append(
-            f"left out {counted(unpaired, 'row')} of {sources.INNOVATIONS} with no row of "
-            f"{sources.VARIANCES} near in time"
-        )
-    return older | found, fields
+def _standby(flight: Flight) -> list[Omission]:
+    instances = [t for k, each in flight.topics.items() if k.startswith(_INNOVATIONS) for t in each]
+    rows = sum(int(np.sum(~flight.in_use(topic))) for topic in instances)
+    summary = f"left out {counted(rows, 'row')} of standby filters: {flight.choice_of_filter()}"
+    return [Omission("standby filters", "not_in_use", rows, summary)] if rows else []
+
+
+def _testable(name: str, source: Source) -> tuple[Source, list[Omission]]:
+    """The rows that make a source's channel, and an account of the others."""
+    own = ~source.copied & ~source.unpaired
+    started = np.logical_or.accumulate(own & (np.abs(source.variances) > 0).any(axis=1))
+    kept = own & started & source.rows(own).active
+    causes: list[tuple[Reason, Any, str, str]] = [
+        ("no_covariance", source.unpaired, "row", f"with no {sources.VARIANCES} near in time"),
+        ("repeat", source.copied & ~source.unpaired, "row", "copied from an axis of mag"),
+        ("before_start", own & ~kept, "empty row", "from before its first update"),
+    ]
+    return source.rows(kept), [
+        Omission(name, reason, count, f"{name}: left out {counted(count, noun)} {why}")
+        for reason, rows, noun, why in causes
+        if (count := int(rows.sum()))
+    ]
+
+
+def _why_on_request(name: str, source: Source) -> tuple[Reason, str] | None:
+    """Why a source is tested only on request, if it is."""
+    if name.startswith("fake_"):
+        return "not_selected", "with no sensor in use, the filter makes it up to hold still"
+    if name == "hagl_rate":
+        return "not_in_use", "it checks the range finder, and is never fused"
+    if not source.rows(~source.unused).active:
+        return "not_in_use", f"it was never in use, according to {topics.FLAGS}"
+    return None
+
+
+def _on_request(name: str, time: Floats, origin: str, reason: Reason, why: str) -> Omission:
+    what = f"did not test {name} ({counted(len(time), 'row')} of {origin})"
+    return Omission(name, reason, len(time), f"{what}: {why}; --channel {name} tests it")
 
 
 def _channel(name: str, source: Source) -> dict[str, Any]:
-    source = source.rows(slice(source.start, None))
     size = source.innovations.shape[1]
     axes = _AXES.get(name, (name,) if size == 1 else ("x", "y", "z"))
     return {
@@ -83,6 +126,7 @@ def _channel(name: str, source: Source) -> dict[str, Any]:
         "innovations": np.where(source.variances == 0, np.nan, -source.innovations),
         "covariances": _diagonal(source.variances),
         "names": axes[:size] if size <= len(axes) else None,
+        "left_out_not_in_use": source.unused,
     }
 
 
@@ -123,19 +167,8 @@ def _true_velocity(truth: Topic, time: Floats) -> Floats:
     return np.where(covered[:, None], np.column_stack(velocity), np.nan)
 
 
-def _made_up(left_out: Sources) -> list[str]:
-    described = [
-        f"{name} ({counted(len(source.time), 'row')} of {source.origin})"
-        for name, source in left_out.items()
-    ]
-    why = "with no sensor in use, the filter makes up such measurements to hold still"
-    return [f"did not test {listed(described)}: {why}"] if described else []
-
-
 def _use(source: Source) -> Iterator[str]:
     """What the filter did with a source's rows, unless it fused them."""
-    if source.start:
-        yield f"left out {counted(source.start, 'empty row')} from before its first update"
     if len(times := source.time[source.rejected]):
         yield (
             f"the filter rejected {len(times):,} of {counted(len(source.time), 'row')}, "
@@ -161,16 +194,8 @@ def _nothing_to_test(flight: Flight, warnings: list[str]) -> str:
     ) + "".join(f" Note: {warning}." for warning in warnings)
 
 
-def _listing(found: Sources, usual: Sources, has_truth: bool) -> list[str]:
-    width = max(map(len, [*found, "velocity"]))
-    lines = []
-    for name, source in found.items():
-        facts = [counted(len(source.time), "row"), _when(source.time)]
-        if source.rejected.any():
-            facts.append(f"{source.rejected.sum():,} rejected")
-        if name not in usual:
-            facts.append(f"made up; only with --channel {name}")
-        lines.append(f"{name:{width}}  {source.origin}: {', '.join(facts)}")
-    if has_truth:
-        lines.append(f"{'velocity':{width}}  {_STATES}, with truth; only with --channel velocity")
-    return lines
+def _description(source: Source) -> str:
+    facts = [counted(len(source.time), "row"), _when(source.time)]
+    marks = {"rejected": source.rejected, "not in use": source.unused}
+    facts += [f"{rows.sum():,} {mark}" for mark, rows in marks.items() if rows.any()]
+    return f"{source.origin}: {', '.join(facts)}"

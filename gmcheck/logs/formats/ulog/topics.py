@@ -16,7 +16,7 @@ from gmcheck.errors import LogError
 from gmcheck.logs.formats.reader import import_extra
 from gmcheck.phrases import counted, listed, number
 
-SELECTOR = "estimator_selector_status"
+SELECTOR, FLAGS = "estimator_selector_status", "estimator_status_flags"
 
 _MICROSECONDS = 1e6  # in a second
 _MESSAGE_HEADER_BYTES = 3
@@ -45,9 +45,11 @@ class Topic:
     @property
     def filters(self) -> NDArray[Any]:
         """(T,) the filter instance of each row. Aid sources are numbered as they start, so they
-        name their filter in a field.
+        name their filter in a field. The auxiliary position is numbered with its filter instead.
         """
-        return self.fields.get("estimator_instance", np.full(len(self.published), self.instance))
+        named = self.fields.get("estimator_instance", np.zeros(len(self.published), int))
+        unset = "estimator_instance" not in self.fields or self.name.endswith("aux_global_position")
+        return named + self.instance if unset and not named.any() else named
 
     def elements(self, field: str) -> list[str]:
         """The names of an array's elements, or the one name of a scalar; none if it is absent."""
@@ -74,6 +76,15 @@ class Flight:
         current = np.searchsorted(starts, topic.published, side="right") - 1
         return topic.filters == primaries[current.clip(0)]
 
+    def flagged(self, topic: Topic, flags: list[str], time: Floats) -> Bools | None:
+        """(T,) whether a topic's filter had any of some flags set, or None if it logged none."""
+        for status in self.topics.get(FLAGS, []):
+            logged = [flag for flag in flags if flag in status.fields]
+            if logged and status.instance == topic.filters[0]:
+                latest = np.searchsorted(status.time, time, side="right") - 1
+                return np.asarray(status.columns(*logged).any(axis=1))[latest.clip(0)]
+        return None
+
     def primaries(self) -> tuple[Floats, NDArray[Any]]:
         """When each filter took over, and its instance. The first one counts from the start."""
         if SELECTOR not in self.topics:
@@ -86,21 +97,19 @@ class Flight:
         new = np.diff(primaries, prepend=-1) != 0
         return starts[new], primaries[new]
 
-    def choice_of_filter(self) -> list[str]:
-        """What the user should know if several filters ran."""
+    def choice_of_filter(self) -> str:
+        """Which filter was tested, for a flight on which several ran."""
         starts, primaries = self.primaries()
-        if len(starts) > 1:
-            changes = zip(starts[1:4], primaries[1:4], strict=True)
-            shown = [f"to {primary} at {number(start, 4)} s" for start, primary in changes]
-            return [
-                f"the filter in use changed {counted(len(starts) - 1, 'time')}, from instance "
-                f"{primaries[0]} {listed(shown + ['so on'] * (len(starts) > 4))}; each row is "
-                "from the one in use at its time"
-            ]
-        several = any(topic.filters.any() for each in self.topics.values() for topic in each)
-        if several and SELECTOR not in self.topics:
-            return [f"several filters ran and {SELECTOR} was not logged, so instance 0 was tested"]
-        return []
+        if SELECTOR not in self.topics:
+            return f"{SELECTOR} was not logged, so instance 0 was tested"
+        changes = zip(starts[1:4], primaries[1:4], strict=True)
+        shown = [f"to {primary} at {number(start, 4)} s" for start, primary in changes]
+        if not shown:
+            return f"the filter in use was instance {primaries[0]}"
+        return (
+            f"the filter in use changed {counted(len(starts) - 1, 'time')}, from instance "
+            f"{primaries[0]} {listed(shown + ['so on'] * (len(starts) > 4))}"
+        )
 
 
 def load(path: Path, wanted: Callable[[str], bool]) -> Flight:
