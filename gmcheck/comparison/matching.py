@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import special
 
 from gmcheck.arrays import Bools, Ints, ratio
+from gmcheck.comparison.alignment import Aligner, Alignment
+from gmcheck.comparison.coverage import (
+    LOST_ROWS,
+    Side,
+    abandoned_dimension,
+    lacking_cells,
+    lost,
+)
 from gmcheck.errors import LogError
-from gmcheck.logs.geometry.angles import wrap
-from gmcheck.model.channel import Channel
 from gmcheck.phrases import counted
 from gmcheck.residuals.statistics import StepStatistics, join_runs
 
-Side = tuple[Channel, StepStatistics]
-
 _SIGNIFICANT = -special.ndtri(0.01)
-# NEW has lost its target if it lacks this share of BASE's rows in one gap, and that many at least.
-_LOST_SHARE, _LOST_ROWS = 0.1, 10
-_NO_ESTIMATE = {"no_estimate", "no_covariance", "placeholder"}
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Match:
         )
 
 
-def match(old: Side, now: Side) -> Match:
+def match(old: Side, now: Side, replay: bool = False) -> Match:
     """Pair the steps if most of them have the same truth. Raises LogError if nothing compares."""
     (was, base), (channel, new) = old, now
     if (was.kind, len(was.names)) != (channel.kind, len(channel.names)):
@@ -53,74 +54,65 @@ def match(old: Side, now: Side) -> Match:
             f"it is a {channel.kind} channel in {len(channel.names)} dimensions, but a {was.kind} "
             f"channel in {len(was.names)} in BASE. Choose the dimensions that both have with --dims"
         )
-    rows = max(was.rows, channel.rows)
-    keys = base.run * rows + base.row, new.run * rows + new.row
-    common = np.isin(*keys), np.isin(*keys[::-1])
-    shared = base.take(common[0]), new.take(common[1])
-    enough = 2 * len(shared[0]) >= min(len(base), len(new))
-    if enough and _same_values(*shared, channel, max(was.value_epsilon, channel.value_epsilon)):
-        found = _paired(base, now, common[0], shared[1])
-    else:
-        found = Match(base, new, paired=False)
+    aligner = Aligner(base, new, channel.angles, max(was.value_epsilon, channel.value_epsilon))
+    aligned = aligner.paired() or aligner.unpaired()
+    same_data = aligner.same_data(aligned, replay)
+    cells = np.zeros(base.error.shape, bool)
+    if same_data or aligned.paired:
+        cells = lacking_cells(old, now, aligned, same_data)
+    forfeit = abandoned_dimension(old, now) or lost(old, cells, aligned.paired)
     if new.impossible.any() and not base.impossible.any():
         forfeit = "NEW has an error where it reports no uncertainty at all, and BASE has none."
-        return replace(found, forfeit=forfeit)
-    return found
+    dropped = np.asarray(cells.any(axis=1))
+    if aligned.paired:
+        found = _paired(base, now, aligned, np.zeros_like(dropped) if forfeit else dropped)
+    elif dropped.any():
+        note = f"NEW lacks all or part of {counted(int(dropped.sum()), 'step')} that BASE has"
+        found = Match(base, new, False, (note,), lacks_rows=dropped.sum().item() >= LOST_ROWS)
+    else:
+        found = Match(base, new, paired=False)
+    return replace(found, lacks_rows=True, forfeit=forfeit) if forfeit else found
 
 
-def _same_values(
-    base: StepStatistics, new: StepStatistics, channel: Channel, epsilon: float
-) -> bool:
-    gap, angles = base.value - new.value, list(channel.angles)
-    gap[:, angles] = wrap(gap[:, angles])
-    return not (np.abs(gap) > 4 * epsilon * np.abs(base.value) + 1e-6 * base.sigma).any()
-
-
-def _paired(base: StepStatistics, now: Side, common: Bools, shared: StepStatistics) -> Match:
-    """`common` marks the steps of BASE that NEW has too, and `shared` is NEW at those."""
+def _paired(base: StepStatistics, now: Side, aligned: Alignment, dropped: Bools) -> Match:
+    """`dropped` marks the steps of BASE that NEW lacks, wholly or in part, by its own doing."""
     channel, new = now
     # Densities in different dimensions have different units.
-    kept = common.copy()
-    kept[common] = alike = base.dof[common] == shared.dof
-    if 2 * alike.sum() >= len(alike):
-        shared = shared.take(alike)
-    else:
-        kept = common
+    alike = base.dof[aligned.base] == new.dof[aligned.new]
+    if 2 * alike.sum() < len(alike):
+        alike[:] = True
+    kept = np.zeros(len(base), bool)
+    kept[aligned.base[alike]] = True
+    shared = replace(_at(new, aligned.new[alike]), run=base.run[kept], row=base.row[kept])
     found = Match(base.take(kept), shared, paired=True)
     if len(shared) == max(len(base), len(new)):
         return found
-    note = (
-        f"compared on the {len(shared):,} steps that both logs have, of {len(base):,} in BASE "
-        f"and {len(new):,} in NEW"
-    )
-    # A row that lacks its truth, or lies past the end of a shorter log, is not NEW's doing.
-    dropped = ~common & (base.row < channel.rows) & (base.run < channel.runs)
-    if channel.kind == "state" and not any(r.reason in _NO_ESTIMATE for r in channel.left_out):
-        dropped[:] = False
-    if forfeit := _lost(base, dropped):
-        return replace(found, notes=(note,), lacks_rows=True, forfeit=forfeit)
-    if not _harder(base, dropped, kept):
+    dropped, state = dropped & ~kept, channel.kind == "state"
+    count = int(dropped.sum())
+    if _harder(base, dropped, kept):
+        which = "found hard"
+    elif state and count >= LOST_ROWS:  # a sensor misses rows by chance, and a filter does not
+        which = "estimated"
+    else:
+        note = (
+            f"compared on the {len(shared):,} steps that both logs have, of {len(base):,} in BASE "
+            f"and {len(new):,} in NEW"
+        )
         return replace(found, notes=(note,))
     charge = (
-        f"NEW lacks {counted(int(dropped.sum()), 'row')} that BASE found hard. In each it gets "
-        "BASE's log score, or its own worst if that is lower"
+        f"NEW lacks {counted(count, 'row')} that BASE {which}. In each it gets BASE's "
+        f"{'log score and error' if state else 'log score'}, or its own worst if that is "
+        f"{'worse' if state else 'lower'}"
     )
-    return Match(*_charged(base, shared, kept, dropped), True, (charge,), lacks_rows=True)
+    return Match(*_charged(base, shared, kept, dropped, state), True, (charge,), lacks_rows=True)
 
 
-def _lost(base: StepStatistics, dropped: Bools) -> str | None:
-    """A sentence about the longest stretch of BASE's steps that NEW lacks, if it is long."""
-    gap: Ints = np.cumsum(~dropped | (np.diff(base.run, prepend=-1) > 0))
-    if not dropped.any():
-        return None
-    longest = dropped & (gap == np.bincount(gap, dropped).argmax())
-    rows, run = base.row[longest], base.run[longest][0]
-    if len(rows) < max(_LOST_ROWS, _LOST_SHARE * np.count_nonzero(base.run == run)):
-        return None
-    return (
-        f"NEW has nothing to score in rows {rows[0]} to {rows[-1]}, where BASE has "
-        f"{counted(len(rows), 'step')}: it may have lost its target."
-    )
+def _at(stats: StepStatistics, steps: Ints) -> StepStatistics:
+    """These steps, in this order."""
+    if (np.diff(steps) > 0).all():
+        return stats.take(np.bincount(steps, minlength=len(stats)) > 0)
+    names = (field.name for field in fields(stats) if field.name != "missing")
+    return replace(stats, **{name: getattr(stats, name)[steps] for name in names})
 
 
 def _harder(base: StepStatistics, dropped: Bools, kept: Bools) -> bool:
@@ -132,7 +124,7 @@ def _harder(base: StepStatistics, dropped: Bools, kept: Bools) -> bool:
 
 
 def _charged(
-    base: StepStatistics, shared: StepStatistics, kept: Bools, dropped: Bools
+    base: StepStatistics, shared: StepStatistics, kept: Bools, dropped: Bools, state: bool
 ) -> tuple[StepStatistics, StepStatistics]:
     """Both sides at the kept and the dropped steps.
 
@@ -143,6 +135,9 @@ def _charged(
     stretch = np.sqrt(1 + ratio(2 * (base.log_score - log_score), base.squares))[:, None]
     columns = {"log_score": log_score, "residual": base.residual * stretch}
     columns |= {"error": base.error.copy(), "q": base.q * stretch[:, 0] ** 2}
+    if state:
+        worst = np.maximum(np.abs(base.error), np.nan_to_num(np.fmax.reduce(np.abs(shared.error))))
+        columns["error"] = np.copysign(worst, base.error)
     for name, column in columns.items():
         column[own] = getattr(shared, name)
     return base, replace(base, **columns)

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from gmcheck.comparison import log_score, rmse
-from gmcheck.comparison.matching import Match, Side, count_measurements, match
+from gmcheck.comparison.coverage import Side
+from gmcheck.comparison.matching import Match, count_measurements, match
 from gmcheck.config.settings import Settings
 from gmcheck.errors import LogError
 from gmcheck.evaluate.passes import Passes, about
 from gmcheck.evaluate.pool_summary import common_folder, distinct_warnings
 from gmcheck.logs import open_log
+from gmcheck.model.channel import Log
+from gmcheck.model.left_out import Omission
 from gmcheck.residuals.statistics import StepStatistics
 from gmcheck.results import ChannelResult, CheckResult, LogResult
 
@@ -26,6 +29,7 @@ class Pair:
     base: str
     channels: dict[str, tuple[ChannelResult, Match]]  # NEW's channel, without its test
     warnings: tuple[str, ...]
+    omitted: tuple[Omission, ...]  # from NEW
 
 
 def compare_logs(base: Any, new: Any, settings: Settings, alpha: float) -> LogResult:
@@ -35,25 +39,27 @@ def compare_logs(base: Any, new: Any, settings: Settings, alpha: float) -> LogRe
 
 def gather_pair(base: Any, new: Any, settings: Settings) -> Pair:
     """Read two logs, and match the steps of each channel."""
-    (was, old, before), (path, now, after) = _read(base, settings), _read(new, settings)
+    (before, old), (after, now) = _read(base, settings), _read(new, settings)
+    was, path = before.path, after.path
     for one, has, other, lacks in ((was, old, path, now), (path, now, was, old)):
         for name in has.keys() - lacks.keys():
             raise LogError(
                 f"{other}: there is no channel {name}, which {one} has. "
                 "Choose the channels to compare with --channel"
             )
-    warnings = [f"BASE: {text}" for text in before] + [f"NEW: {text}" for text in after]
+    warnings = [f"BASE: {text}" for text in before.warnings]
+    warnings += [f"NEW: {text}" for text in after.warnings]
     matches, channels = {}, {}
     for name in now:
         with about(path, name):
-            matches[name] = match(old[name], now[name])
+            matches[name] = match(old[name], now[name], settings.replay)
     same_data = any(found.paired for found in matches.values())
     for name, (channel, stats) in now.items():
         found = count_measurements(matches[name], same_data)
         warnings += [f"{name}: {note}" for note in found.notes]
         result = ChannelResult(name, channel.kind, channel.names, channel.runs, len(stats), ())
         channels[name] = replace(result, left_out=tuple(channel.left_out)), found
-    return Pair(path, was, channels, tuple(warnings))
+    return Pair(path, was, channels, tuple(warnings), after.omitted)
 
 
 def compare_pool(pairs: Sequence[Pair], settings: Settings) -> LogResult:
@@ -79,18 +85,19 @@ def compare_pool(pairs: Sequence[Pair], settings: Settings) -> LogResult:
         channels[name] = joined, Match.join(matches)
     warnings = distinct_warnings((pair.path, pair.warnings) for pair in pairs)
     base = common_folder([pair.base for pair in pairs])
-    pool = Pair(common_folder(members), base, channels, tuple(warnings))
+    omitted = tuple(each for pair in pairs for each in pair.omitted)
+    pool = Pair(common_folder(members), base, channels, tuple(warnings), omitted)
     bases = tuple(pair.base for pair in pairs)
     return replace(_judge(pool, settings, settings.alpha), members=members, base_members=bases)
 
 
-def _read(source: Any, settings: Settings) -> tuple[str, dict[str, Side], list[str]]:
+def _read(source: Any, settings: Settings) -> tuple[Log, dict[str, Side]]:
     with open_log(source, settings) as log:
         channels = {
             c.name: (c, Passes(log.path, c, settings).statistics(as_logged=True))
             for c in log.channels
         }
-        return log.path, channels, log.warnings
+        return log, channels
 
 
 def _judge(pair: Pair, settings: Settings, alpha: float) -> LogResult:
@@ -106,7 +113,9 @@ def _judge(pair: Pair, settings: Settings, alpha: float) -> LogResult:
             warnings.append(
                 f"{name}: steps with point masses are scored by their mean and covariance"
             )
-    return LogResult(pair.path, tuple(channels), tuple(warnings), base=pair.base)
+    return LogResult(
+        pair.path, tuple(channels), tuple(warnings), base=pair.base, omitted=pair.omitted
+    )
 
 
 def _test(channel: ChannelResult, found: Match, settings: Settings, level: float) -> CheckResult:

@@ -1,0 +1,189 @@
+"""What BASE estimated on shared data and NEW, by its own doing, did not."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from gmcheck.arrays import Bools, Floats, Ints
+from gmcheck.comparison.alignment import Alignment
+from gmcheck.model.channel import Channel
+from gmcheck.model.left_out import LeftOut
+from gmcheck.phrases import counted, listed
+from gmcheck.residuals.statistics import StepStatistics
+
+Side = tuple[Channel, StepStatistics]
+
+# NEW fails outright if it lacks this share of a run of BASE, and that many rows at least.
+_LOST_SHARE, LOST_ROWS = 0.1, 10
+# A state that is left out for any other reason, such as a missing truth, was still estimated.
+_NO_ESTIMATE = (
+    "before_start",
+    "preallocated",
+    "no_estimate",
+    "no_covariance",
+    "placeholder",
+    "not_in_use",
+)
+# A measurement that is left out for any other reason may have been rejected by the filter.
+_NOT_REJECTED = ("not_selected", "unsupported")
+
+
+def lacking_cells(old: Side, now: Side, aligned: Alignment, same_data: bool) -> Bools:
+    """(N, n) the steps and dimensions of BASE that count against NEW.
+
+    Rows that NEW's file does not have at all count only if the logs are of the `same_data`.
+    """
+    (was, base), (channel, new) = old, now
+    cells = np.zeros(base.error.shape, bool)
+    if len(aligned.base) < len(base):
+        cells[_lacking_steps(old, now, aligned, same_data)] = True
+    place = new.run[aligned.new] << 32 | new.row[aligned.new]
+    for dim, absent in enumerate(np.isnan(new.error[aligned.new]).T):
+        absent &= ~np.isnan(base.error[aligned.base, dim])
+        if channel.kind == "state":
+            before, after = (_records(side, _NO_ESTIMATE, dim) for side in (was, channel))
+            absent = _explained(absent, place, after, before)
+        cells[aligned.base[absent], dim] = True
+    return cells & ~np.isnan(base.error)
+
+
+def _lacking_steps(old: Side, now: Side, aligned: Alignment, same_data: bool) -> Bools:
+    """(N,) the steps of BASE that have no step in NEW, and no excuse in NEW's account."""
+    (was, base), (channel, new) = old, now
+    i, j = aligned.base, aligned.new
+    slot = np.searchsorted(i, np.arange(len(base)))
+    previous, following = (slot - 1).clip(0), slot.clip(max=len(i) - 1)
+    leading = (slot == 0) | (base.run[i[previous]] != base.run)
+    trailing = (slot == len(i)) | (base.run[i[following]] != base.run)
+    lacking = np.ones(len(base), bool)
+    lacking[i] = False
+
+    # The row in which NEW's file would hold each step, counted from the nearest aligned step.
+    stride = _stride(base, new, aligned)
+    anchor = np.where(leading, following, previous)
+    offset = np.trunc((base.row - base.row[i[anchor]]) / stride).astype(np.int64)
+    row = new.row[j[anchor]] + offset
+    end = np.where(trailing | leading, channel.rows, new.row[j[following]])
+    in_file = (row >= 0) & (row < end) & ~(leading & trailing)
+    run = np.where(leading & trailing, base.run, new.run[j[anchor]])
+    # A run without one usable step may still be in the file, for example without its truth.
+    empty = leading & trailing & (run < channel.runs) & ~np.isin(run, new.run)
+    row, in_file = np.where(empty, base.row, row), in_file | empty
+    lacking &= (offset != 0) | (leading & trailing)  # between two rows of a slower log
+    place = run << 32 | row.clip(0)
+    lacking &= ~(in_file & np.isin(place, new.run << 32 | new.row))  # NEW's step has another stamp
+    unscored, absent = lacking & in_file, lacking & ~in_file & same_data
+    # Where each log has stamps of its own, as keyframes are, only a long gap is one.
+    short = absent & (_gap_lengths(base, absent) < LOST_ROWS)
+    if not aligned.paired or 2 * (np.ptp(j) + 1 - len(j)) >= short.sum():
+        absent &= ~short
+    # Some readers drop the rows without truth, which the account then has and the channel lacks.
+    listed_rows = sum(record.rows for record in channel.left_out if not record.dims)
+    unread = min(len(new) + listed_rows - channel.runs * channel.rows, _rows(channel, ["no_truth"]))
+    absent[np.flatnonzero(absent)[: max(round(stride * unread), 0)]] = False
+
+    if channel.kind == "measurement":
+        after, before = (_records(side, _NOT_REJECTED) for side in (channel, was))
+        own = unscored & ~_explained(unscored, place, after, before, stride)
+    else:
+        own = np.zeros_like(unscored)
+        for reason in _NO_ESTIMATE:
+            where = {"before_start": leading, "preallocated": trailing}.get(reason, unscored)
+            after, before = (_records(side, [reason]) for side in (channel, was))
+            own |= _explained(unscored & where & ~own, place, after, before, stride)
+        if (
+            len(new) + _rows(channel, _NO_ESTIMATE) >= channel.runs * channel.rows
+        ):  # no row has another reason
+            own = unscored
+        elif channel.runs > 1 and same_data:
+            # `rows` is the length of the longest run, so a shorter run may just have ended.
+            ends = np.flatnonzero(unscored & trailing & ~own)
+            others = [r for r in channel.left_out if not r.dims and r.reason not in _NO_ESTIMATE]
+            own[ends[round(stride * sum(record.rows for record in others)) :]] = True
+    return own | absent
+
+
+def _gap_lengths(base: StepStatistics, steps: Bools) -> Floats:
+    """(N,) at each of these steps, how many of them there are in a row in its run."""
+    gap = np.cumsum(~steps | (np.diff(base.run, prepend=-1) > 0))
+    return np.bincount(gap, steps).astype(np.float64)[gap]
+
+
+def _stride(base: StepStatistics, new: StepStatistics, aligned: Alignment) -> float:
+    """The rows of BASE to one row of NEW. At most ten: a rate below that leaves gaps."""
+    first = np.flatnonzero(np.diff(aligned.new, prepend=-1))
+    was, now = np.diff(base.row[aligned.base[first]]), np.diff(new.row[aligned.new[first]])
+    ratios: Floats = (was / now.clip(1))[(was > 0) & (now > 0)]
+    return min(float(np.quantile(ratios, 0.5, method="higher")), LOST_ROWS) if len(ratios) else 1.0
+
+
+def _records(channel: Channel, reasons: Collection[str], dim: int | None = None) -> list[LeftOut]:
+    """Those of whole rows, or those that name one dimension."""
+    records = [record for record in channel.left_out if record.reason in reasons]
+    if dim is None:
+        return [record for record in records if set(record.dims) in (set(), set(channel.names))]
+    return [record for record in records if channel.names[dim] in record.dims]
+
+
+def _rows(channel: Channel, reasons: Collection[str]) -> int:
+    return sum(record.rows for record in _records(channel, reasons))
+
+
+def _explained(
+    steps: Bools, place: Ints, new: list[LeftOut], base: list[LeftOut], stride: float = 1.0
+) -> Bools:
+    """The steps that NEW's records account for, beyond as many as BASE leaves out itself.
+
+    A record holds its first row and a count, so these are the first so many from that row on.
+    `place` is each step's run and row in NEW.
+    """
+    chosen = np.zeros_like(steps)
+    if new:
+        count = round(stride * sum(r.rows for r in new)) - sum(r.rows for r in base)
+        first = min(record.first_run << 32 | record.first_row for record in new)
+        chosen[np.flatnonzero(steps & (place >= first))[: max(count, 0)]] = True
+    return chosen
+
+
+def abandoned_dimension(old: Side, now: Side) -> str | None:
+    """A sentence about the dimensions that BASE estimates and NEW never does, on any data."""
+    (_, base), (channel, new) = old, now
+    gone = np.isnan(new.error).all(axis=0) & ~np.isnan(base.error).all(axis=0)
+    names = [
+        channel.names[i]
+        for i in np.flatnonzero(gone).tolist()
+        if _records(channel, _NO_ESTIMATE, i)
+    ]
+    return f"NEW gives no estimate of {listed(names)}, and BASE does." if names else None
+
+
+def lost(old: Side, cells: Bools, paired: bool) -> str | None:
+    """A sentence about the run of BASE that NEW lacks most of, if that is too much.
+
+    A sensor misses single measurements by chance, so those count only in long gaps, or where
+    NEW lacks most of the very measurements that BASE has.
+    """
+    channel, base = old
+    dropped = np.asarray(cells.any(axis=1))
+    if not dropped.any():
+        return None
+    steps = np.bincount(base.run)
+    if channel.kind == "measurement" and not (paired and 2 * dropped.sum() > len(base)):
+        dropped &= _gap_lengths(base, dropped) >= np.minimum(LOST_ROWS, steps)[base.run]
+    counts = np.bincount(base.run, dropped)
+    # Half of a short run is too much, however few rows that is.
+    limit = np.maximum(_LOST_SHARE * steps, np.minimum(LOST_ROWS, (steps + 1) / 2))
+    run = int(np.argmax(counts / limit))
+    if counts[run] < limit[run]:
+        return None
+    dropped &= base.run == run
+    rows, dims = base.row[dropped], cells[dropped].any(axis=0)
+    whole = (dims | np.isnan(base.error[dropped]).all(axis=0)).all()
+    what = "" if whole else f" for {listed([channel.names[i] for i in np.flatnonzero(dims)])}"
+    where = f"rows {rows[0]} to {rows[-1]}" + (f" of run {run}" if channel.runs > 1 else "")
+    if np.ptp(np.flatnonzero(dropped)) < len(rows):
+        told = f"in {where}, where BASE has {counted(len(rows), 'step')}"
+    else:
+        told = f"at {counted(len(rows), 'step')} that BASE has in {where}"
+    cause = ": it may have lost its target" if channel.kind == "measurement" else ""
+    return f"NEW has nothing to score{what} {told}{cause}."
