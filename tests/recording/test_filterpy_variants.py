@@ -127,6 +127,15 @@ def test_a_measurement_that_a_subclass_never_takes_is_missing_and_its_errors_are
         from_filterpy(make(Deaf), observed=NEAR, broken=True)
 
 
+def test_an_update_that_keeps_no_innovation_is_refused_and_not_taken_for_a_miss():
+    class ByHand(kalman.KalmanFilter):
+        def update(self, z):
+            self.x = self.x + 0.1 * H.T @ (z - H @ self.x)
+
+    with pytest.raises(GmcheckError, match="without keeping its innovation"):
+        from_filterpy(make(ByHand), observed=NEAR)
+
+
 @dataclass(slots=True)
 class Tally:
     count: int = 0

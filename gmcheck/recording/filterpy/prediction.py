@@ -86,6 +86,12 @@ def _trial(
     # A steady-state update moves x and keeps S; update(None) resets y and keeps S.
     moved = not np.array_equal(trial.x, x, equal_nan=True)
     same_y = trial.y is y and np.array_equal(y, model.y, equal_nan=True)
+    if same_y and moved:
+        raise LogError(
+            "this filter's update changes x without keeping its innovation in y, so the update "
+            "cannot be recorded. Set y and S in update, or give the predicted measurement to "
+            "Recorder.append as means and covariances"
+        )
     if same_y or (not moved and _stored_covariance(trial) is covariance):
         return None
     if np.size(trial.y) != value.size:
