@@ -63,9 +63,11 @@ def test_sensors_get_a_channel_each_and_bearings_wrap():
     radar = CartesianToBearingRange(4, (0, 1), np.diag([0.01, 4.0]))
     track.append(updated(track.state, radar.function(track.state), radar))
     log = from_stonesoup(track)
-    assert [len(channel["observed"]) for channel in log.values()] == [2, 1]
-    assert "angles" not in log["measurement_1"]
-    assert list(log["measurement_2"]["angles"]) == [0]
+    bearings = log.pop("measurement_CartesianToBearingRange_0_1_at_0_0")
+    positions = log.pop("measurement_LinearGaussian_0_1")
+    assert (len(positions["observed"]), len(bearings["observed"]), log) == (2, 1, {})
+    assert "angles" not in positions
+    assert list(bearings["angles"]) == [0]
 
 
 @pytest.mark.parametrize(

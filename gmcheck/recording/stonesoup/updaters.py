@@ -53,9 +53,9 @@ def before_detection(step: Step, prediction: Any, prior: Any, model: Any) -> Ste
 
 def _is_overwritten(prediction: Any) -> bool:
     """The constructor makes `covar` a CovarianceMatrix, and no arithmetic gives that type."""
-    kinds = [kind.__name__ for kind in type(getattr(prediction, "covar", None)).__mro__]
-    gaussian = getattr(prediction, "cross_covar", None) is not None
-    return gaussian and "CovarianceMatrix" not in kinds
+    if getattr(prediction, "cross_covar", None) is None:
+        return False
+    return "CovarianceMatrix" not in [kind.__name__ for kind in type(prediction.covar).__mro__]
 
 
 def _is_linearised(prediction: Any, prior: Reals, noise: Reals) -> bool:
