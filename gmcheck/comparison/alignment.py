@@ -66,15 +66,17 @@ class Aligner:
     def same_data(self, found: Alignment, replay: bool) -> bool:
         """Whether both filters ran on one recording, so that each step of BASE was due in NEW.
 
-        Values that vary settle it. A constant truth, and logged errors or innovations, say
-        nothing: then it takes `replay`, or errors that move together. Irregular stamps that
-        coincide settle it too, whereas any two simulations may share a regular clock.
+        Values that vary settle it, in any frame. So do irregular stamps that coincide, whereas any
+        two simulations may share a regular clock. A constant truth, and logged errors or
+        innovations, say nothing: then it takes `replay`, or errors that move together.
         """
         if not len(found.base):
             return False
         base = self.base
         constant = not (np.fmax.reduce(base.value) > np.fmin.reduce(base.value)).any()
         if found.paired and not constant:
+            return True
+        if self._congruent(found):
             return True
         if self._timed and (self._same_stamps(found) or self._same_trajectory()):
             return True
@@ -142,11 +144,31 @@ class Aligner:
         differs = self._gap(self.base.value[i], self.new.value[j]) > self._rounding(i)
         return np.asarray(~differs.any(axis=1))
 
+    def _congruent(self, found: Alignment) -> bool:
+        """Whether the values cover the same distances, which vary, from step to step. They do
+        where each log has turned and shifted one truth by an alignment of its own."""
+        i, j = self._one_to_one(found)
+        if len(i) <= _ENOUGH:
+            return False
+        was, now = (
+            np.linalg.norm(np.nan_to_num(np.diff(value, axis=0)), axis=1)
+            for value in (self.base.value[i], self.new.value[j])
+        )
+        rounding = 2 * np.median(np.nansum(self._rounding(i), axis=1))
+        varies = np.median(np.abs(was - np.median(was))) > _ENOUGH * rounding
+        return bool(varies and np.median(np.abs(was - now)) <= rounding)
+
+    def _one_to_one(self, found: Alignment) -> tuple[Ints, Ints]:
+        """Each aligned step of NEW once, with the step of BASE that is nearest to it."""
+        j = np.unique(found.new)
+        if len(j) == len(found.new):
+            return found.base, found.new
+        return _nearest(self.base.run, self.base.time, self.new.run[j], self.new.time[j]), j
+
     def _same_stamps(self, found: Alignment) -> bool:
         """Whether most stamps coincide to far less than their own jitter."""
-        j = np.unique(found.new)
-        now = self.new.time[j]
-        was = self.base.time[_nearest(self.base.run, self.base.time, self.new.run[j], now)]
+        i, j = self._one_to_one(found)
+        was, now = self.base.time[i], self.new.time[j]
         steps, usual = np.diff(was), _interval(was)
         # Coarser than the rounding of the stamps, which makes a regular clock look irregular.
         resolution = max(1e-4 * usual, 16 * float(np.spacing(np.abs(was).max())))
@@ -158,8 +180,8 @@ class Aligner:
     def _same_trajectory(self) -> bool:
         """Whether NEW's values lie on BASE's, interpolated linearly in time.
 
-        The error of that interpolation is a fraction of the second difference, and it must be
-        small against the spread of the values.
+        At a share s of an interval from a step, that interpolation errs by less than s times the
+        second difference. The error must also be small against the spread of the values.
         """
         base, new = self.base, self.new
         i = _nearest(base.run, base.time, new.run, new.time)
@@ -173,7 +195,8 @@ class Aligner:
         i, j, other, span = i[inside], j[inside], other[inside], span[inside]
         share, value = ((new.time[j] - base.time[i]) / span)[:, None], base.value
         gap = self._gap(value[i] + share * (value[other] - value[i]), new.value[j])
-        bound = self._gap(value[i + 1] - value[i], value[i] - value[i - 1]) / 2 + self._rounding(i)
+        second_difference = self._gap(value[i + 1] - value[i], value[i] - value[i - 1])
+        bound = np.abs(share) * second_difference + self._rounding(i)
         gap, bound = (np.median(np.where(np.isnan(gap + bound), 0, a), 0) for a in (gap, bound))
         spread = np.nan_to_num(np.fmax.reduce(value[i]) - np.fmin.reduce(value[i]))
         return bool((gap <= bound).all() and (gap < spread / _ENOUGH**2).any())
@@ -185,10 +208,7 @@ class Aligner:
         must also agree three times in four, as for Gaussian increments with a correlation of 0.7.
         """
         base, new = self.base, self.new
-        i, j = found.base, found.new
-        if self._timed and not found.paired:
-            closest = _nearest(base.run, base.time, new.run[j], new.time[j]) == i
-            i, j = i[closest], j[closest]
+        i, j = self._one_to_one(found)
         signs = [np.sign(np.nan_to_num(np.diff(e, axis=0))) for e in (base.error[i], new.error[j])]
         turns = min(np.count_nonzero(np.diff(each, axis=0)) for each in signs)
         product = signs[0] * signs[1]

@@ -95,11 +95,6 @@ def _lacking_steps(old: Side, now: Side, aligned: Alignment, same_data: bool) ->
             len(new) + _rows(channel, _NO_ESTIMATE) >= channel.runs * channel.rows
         ):  # no row has another reason
             own = unscored
-        elif channel.runs > 1 and same_data:
-            # `rows` is the length of the longest run, so a shorter run may just have ended.
-            ends = np.flatnonzero(unscored & trailing & ~own)
-            others = [r for r in channel.left_out if not r.dims and r.reason not in _NO_ESTIMATE]
-            own[ends[round(stride * sum(record.rows for record in others)) :]] = True
     return own | absent
 
 

@@ -1,12 +1,16 @@
 """What BASE estimated on shared data and NEW did not counts against NEW, and nothing else does."""
 
 import os
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import gmcheck
+from gmcheck.logs import open_log
+from gmcheck.model.left_out import Omission
 from tests.support.checking import white
 
 ROWS = np.arange(300)
@@ -51,6 +55,9 @@ RESTING[["x_est", "y_est"]] = RESTING[["x_true", "y_true"]].to_numpy() + white(3
 A, B, C = (table(seed, 100) for seed in (1, 2, 3))
 NO_TRUTH = put(BASE, slice(150, None), ["x_true", "y_true"], np.nan)
 SPARSE = put(BASE, ROWS % 5 > 0, ["x_true", "y_true"], np.nan)
+TURNED = BASE.assign(
+    x_est=7 - BASE.y_est, x_true=7 - BASE.y_true, y_est=BASE.x_est, y_true=BASE.x_true
+)
 STILL = table(moving=False)
 
 WORSE = {
@@ -70,7 +77,7 @@ WORSE = {
     "an axis for a while": (BASE, put(BASE, slice(100, 200), "var_y", 1e6), "for y in rows 100"),
     "the last run": (runs(A, B, C), runs(A, B), "of run 2"),
     "the first run": (runs(A, B, C), runs(B, C), "of run 0"),
-    "the end of a run": (runs(A, B, C), runs(A, B[:40], C), "rows 40 to 99 of run 1"),
+    "starts late, another frame": (BASE, keep(TURNED, slice(200, None)), "rows 0 to 19"),
     "a constant truth": (STILL, keep(STILL, slice(100)), "rows 100 to 299"),
 }
 NO_WORSE = {
@@ -81,6 +88,7 @@ NO_WORSE = {
     "truth ends, both late": [put(log, slice(60), ESTIMATES, np.nan) for log in (BASE, NO_TRUTH)],
     "truth ends, rows offset": (BASE, keep(NO_TRUTH, slice(2, None))),
     "truth ends, half the rate": (BASE, keep(NO_TRUTH, slice(None, None, 2))),
+    "truth ends in one run": (runs(BASE, C), runs(NO_TRUTH, C)),
     "a fifth of the rate": (BASE, keep(BASE, slice(None, None, 5))),
     "three rows short": (BASE, keep(BASE, slice(-3))),
     "keyframes": [keep(BASE, white(300, seed=seed)[:, 0] > -0.5) for seed in (1, 2)],
@@ -108,6 +116,15 @@ def test_the_same_estimates_lose_nothing(name):
 def test_other_data_may_be_shorter(moving):
     found = compared(table(moving=moving), table(1, 60, moving), margin=0.5)
     assert found["verdict"] == "pass"
+
+
+def test_other_data_about_one_smooth_trajectory_may_be_shorter():
+    orbit = 7e6 * np.sin(ROWS / 30)
+    base, new = (
+        log.assign(x_est=log.x_est + orbit, x_true=log.x_true + orbit).filter(regex="time|x")
+        for log in (BASE, table(1))
+    )
+    assert compared(base, new[:100], margin=0.5)["verdict"] == "pass"
 
 
 @pytest.mark.parametrize("metric", ["log_score", "rmse"])
@@ -170,3 +187,17 @@ def test_one_short_log_fails_a_pool(tmp_path):
             log.to_csv(tmp_path / side / f"{run}.csv", index=False)
     found = compared(tmp_path / "base", tmp_path / "new", pool=True, include="*.csv")
     assert (found["verdict"], "rows 0 to 59" in found["summary"]) == ("fail", True)
+
+
+@pytest.mark.parametrize("pool", [False, True])
+def test_the_sensors_that_new_omits_are_listed(monkeypatch, pool):
+    omission = Omission("baro", "not_in_use", 7, "baro was not in use")
+
+    @contextmanager
+    def omitting(source, settings):
+        with open_log(source, settings) as log:
+            yield replace(log, omitted=(omission,) * (log.channels[0].rows == 300))
+
+    monkeypatch.setattr("gmcheck.evaluate.pair.open_log", omitting)
+    assert entry(A, BASE, pool=pool)["left_out"] == [omission.to_dict()]
+    assert entry(BASE, A, pool=pool)["left_out"] == []
