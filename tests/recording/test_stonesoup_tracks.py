@@ -91,6 +91,10 @@ TWO_SENSORS = {
         [radar(k % 2 * k) for k in range(20)],
         {RADAR: 10, f"{RADAR}_at_0_0": 10},
     ),
+    "both moving, positions held": (
+        [radar(k // 4, k % 2 * 100) for k in range(40)],
+        {RADAR.replace("_", f"_platform{k}_", 1): 20 for k in (1, 2)},
+    ),
     "both moving": (
         [radar(k, k % 2 * 100) for k in range(20)],
         {RADAR.replace("_", f"_platform{k}_", 1): 10 for k in (1, 2)},

@@ -22,6 +22,7 @@ Numbers = tuple[float, ...]
 _LABELS = ("sensor", "sensor_id")  # keys of a detection's metadata
 # A platform covers its path in several steps, and a change of site crosses much of the network.
 _STEP_OF_PATH = 0.25
+_BRIEF = 0.1  # of a track: a site that is held for less, among many, lies on a path
 _MOST_PLATFORMS = 8  # bounds the work; more paths than this are the steps of one
 
 
@@ -97,7 +98,10 @@ def _by_site(
         scans = {sites[group[0]]: len({times[row] for row in group}) for group in groups}
         fixed = max(scans, key=lambda site: (visits[site], scans[site]))
         simultaneous = len({times[row] for row in rows}) < sum(scans.values())
-        if scans[fixed] == 1 and (len(groups) > 2 or not simultaneous):
+        held = [k for k, row in enumerate(rows) if sites[row] == fixed]
+        # A platform's position may be reported less often than its sensor scans.
+        passing = len(groups) > _MOST_PLATFORMS and held[-1] - held[0] < _BRIEF * len(rows)
+        if passing or (scans[fixed] == 1 and (len(groups) > 2 or not simultaneous)):
             yield from (((), path) for path in _platforms(rows, sites))
             return
         if not simultaneous and _is_path([sites[row] for row in rows], scans, visits):
