@@ -87,13 +87,13 @@ def _printed_arrays(cells: NDArray[Any]) -> NDArray[Any]:
     """What pandas writes for a list, a vector or a matrix in a cell."""
 
     def parse(cell: str) -> Any:
-        if is_missing(cell):
+        if is_missing(cell) or not cell.strip("[], "):
             return None
         lines = re.findall(r"\[([^][]*)\]", re.sub(r"np\.\w+\((.*?)\)", r"\1", cell))
         return np.array([line.replace(",", " ").split() for line in lines], float)
 
     arrays = [parse(cell) for cell in cells.tolist()]
-    blank = np.full_like(next(array for array in arrays if array is not None), np.nan)
+    blank = np.full_like(next((array for array in arrays if array is not None), 0.0), np.nan)
     return np.array([blank if array is None else array for array in arrays])
 
 

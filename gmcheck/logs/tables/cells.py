@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -25,7 +25,7 @@ _GROUPED = {
 }
 _PLAIN = re.compile(r" *-?\d+(\.\d+)?(e[-+]?\d+)? *")
 _TWO_NUMBERS = re.compile(r"\.\d+,-?\d+\.|\d[ \t;|]+-?\d")
-_FRACTION = re.compile(r"[-+]?\d*([.,])\d+([eE][-+]?\d+)?")
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?")
 
 
 class AmbiguousNumberError(ValueError):
@@ -73,17 +73,27 @@ def number(cell: str, mark: DecimalMark) -> float:
     return float(text.replace(",", "."))
 
 
-def decimal_mark(cells: Sequence[str]) -> DecimalMark:
-    """The mark of those cells that can be read in only one way, if they agree."""
-    marks = set()
+def marks_in(cells: Iterable[str]) -> frozenset[DecimalMark]:
+    """The marks of the cells that can be read in only one way, and "unknown" for 1,234."""
+    marks: set[DecimalMark] = set()
     for cell in map(str.strip, cells):
-        if "," in cell and "." in cell and is_number(cell):
-            marks.add(max(",.", key=cell.rfind))
-        elif (found := _FRACTION.fullmatch(cell)) and not _GROUPED[found[1]].fullmatch(cell):
-            marks.add(found[1])
+        mark: DecimalMark = "," if cell.rfind(",") > cell.rfind(".") else "."
+        if mark in marks:
+            continue
+        if "," in cell and "." in cell:
+            marks.update([mark] * is_number(cell))
+        elif _FRACTION.fullmatch(cell) and not _GROUPED[mark].fullmatch(cell):
+            marks.add(mark)
+        elif mark == "," and is_number(cell):
+            marks.add("unknown")
+    return frozenset(marks)
+
+
+def decimal_mark(marks: frozenset[DecimalMark]) -> DecimalMark:
+    """The mark of a table whose cells show these, if they agree."""
     if "," in marks:
         return "unknown" if "." in marks else ","
-    return "." if marks or not any("," in cell and is_number(cell) for cell in cells) else "unknown"
+    return "." if "." in marks or not marks else "unknown"
 
 
 def plain_numbers(cells: Sequence[str], mark: DecimalMark) -> NDArray[Any] | None:

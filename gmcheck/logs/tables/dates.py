@@ -16,15 +16,14 @@ from gmcheck.logs.tables.cells import is_missing
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?:(?P<date>\d{1,4}[-/. ](?:\d\d?|[a-z]{3,9})[-/. ]\d{1,4}|[a-z]{3,9} \d\d?,? \d{4})"
-    r"|(?P<days>\d+) days?)?"
-    r"(?:(?:^|t|_|,? +)(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d)"
-    r"(?:[.,](?P<fraction>\d+))?)? ?(?P<half>[ap]m)?"
+    r"|(?P<days>-?\d+) days?)?"
+    r"(?:(?:^(?P<minus>-)?|t|_|,? +\+?)(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d))?"
+    r"(?:[.,](?P<fraction>\d+))? ?(?P<half>[ap]m)?"
     r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?)?"
 )
 # As MATLAB writes a duration.
 _DURATION = re.compile(r"(-?\d+(?:\.\d*)?(?:e[-+]?\d+)?) ?(ms|s|sec|min|hr)")
 _NANOSECONDS = {"ms": 1e6, "s": 1e9, "sec": 1e9, "min": 60e9, "hr": 3600e9}
-_DAY = 86400 * 10**9
 _ISO = re.compile(r"(19|2[01])\d\d-\d\d-\d\d([T ]|$)")
 _EPOCH = date(1970, 1, 1)
 _NOT_A_TIME = np.iinfo(np.int64).min
@@ -62,25 +61,32 @@ def parse_dates(cells: NDArray[Any]) -> tuple[NDArray[Any], bool]:
                 raise DateError(row, "is not a date")
             stamps[row] = stamp
     days_of = _calendar(stamps)
+    # Excel writes mm:ss.0, which starts again each hour, as a time of day does each day.
+    hourly = any(stamp["fraction"] and not stamp["second"] for stamp in stamps.values())
     for row, stamp in stamps.items():
         try:
             days = days_of(stamp["date"]) if stamp["date"] else int(stamp["days"] or 0)
             fraction = int((stamp["fraction"] or "").ljust(9, "0")[:9])
-            nanoseconds[row] = (86400 * days + _seconds(stamp)) * 10**9 + fraction
+            time = (86400 * days + _seconds(stamp, hourly)) * 10**9 + fraction
+            nanoseconds[row] = -time if stamp["minus"] else time
         except (ValueError, OverflowError):
             raise DateError(row, "is not a date") from None
     if stamps and not any(stamp["date"] or stamp["days"] for stamp in stamps.values()):
-        times = nanoseconds[list(stamps)]
-        midnights = np.cumsum(np.diff(times, prepend=times[0]) < -_DAY // 2)
-        nanoseconds[list(stamps)] += _DAY * midnights
+        times, period = nanoseconds[list(stamps)], (3600 if hourly else 86400) * 10**9
+        steps = np.diff(times, prepend=times[0])
+        nanoseconds[list(stamps)] += period * np.cumsum((-period <= steps) & (steps < -period // 2))
     zoned = {bool(stamp["date"] and (stamp["utc"] or stamp["sign"])) for stamp in stamps.values()}
     return nanoseconds.view("datetime64[ns]"), zoned == {True}
 
 
-def _seconds(stamp: re.Match[str]) -> int:
+def _seconds(stamp: re.Match[str], hourly: bool) -> int:
     hour, minute, second, zone, zone_minute = (
         int(stamp[part] or 0) for part in ("hour", "minute", "second", "zone", "zone_minute")
     )
+    if hourly and not stamp["second"]:
+        if stamp["date"] or stamp["days"] or stamp["half"]:
+            raise ValueError(stamp[0])
+        hour, minute, second = 0, hour, minute
     if stamp["half"]:
         hour = hour % 12 + 12 * (stamp["half"] == "pm")
     ahead = (60 * zone + zone_minute) * (-1 if stamp["sign"] == "-" else 1)

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from gmcheck.errors import LogError
-from gmcheck.logs.tables.cells import DecimalMark, decimal_mark, is_missing, is_number
+from gmcheck.logs.tables.cells import DecimalMark, is_missing, is_number, marks_in
 
+FOREIGN = "not a format that gmcheck reads"
 BLANKS = None  # as a separator: any run of spaces and tabs
 # Of two that split the lines equally well, the earlier is taken.
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS, " ")
@@ -33,7 +34,7 @@ class Dialect:
     """What the first lines of a table show."""
 
     separator: str | None
-    mark: DecimalMark
+    marks: frozenset[DecimalMark]  # that its numbers show
     width: int  # the fields of a row
     start: int  # the lines before the first row
     names: tuple[str, ...]
@@ -80,7 +81,7 @@ def sniff(lines: list[str]) -> Dialect:
     counts = {at: sum(map(_holds_numbers, row)) for at, row in records.items()}
     numeric = {at: records[at] for at, count in counts.items() if count}
     if not numeric:
-        raise LogError("this is text, but it has no rows of numbers. Did its writer finish?")
+        raise LogError(f"this is {FOREIGN}: it has no rows of numbers. Did its writer finish?")
     width = _usual_width(numeric.values())
     full = [at for at, row in numeric.items() if len(row) == width]
     usual = sorted(counts[at] for at in full)[len(full) // 2]
@@ -99,9 +100,18 @@ def sniff(lines: list[str]) -> Dialect:
     start = min(damaged, default=first)
     if len(names) == width - 1 and _has_row_names(lines[header], lines[start], separator):
         names = ["", *names]
-    cells = [cell for at, row in records.items() if at >= start for cell in row]
-    mark = decimal_mark(cells)
-    return Dialect(separator, mark, width, start, _stripped(names), _stripped(units))
+    marks = marks_in(cell for at, row in records.items() if at >= start for cell in row)
+    return Dialect(separator, marks, width, start, _stripped(names), _stripped(units))
+
+
+def has_numbers(line: str) -> bool:
+    """Whether a line could be a row of a table in any dialect."""
+    return any(_holds_numbers(cell) for s in _SEPARATORS for cell in fields_of(line, s))
+
+
+def fields_of(line: str, separator: str | None) -> list[str]:
+    """The fields of one line on its own; none if it is blank or a comment."""
+    return _records([line], separator).get(0, [])
 
 
 def _records(lines: list[str], separator: str | None) -> dict[int, list[str]]:
@@ -153,7 +163,7 @@ def _header(lines: list[str], separator: str | None, width: int) -> tuple[int, l
     for at, line in enumerate(lines):
         # numpy.savetxt takes the header as one string, often with another separator.
         for between in (separator, ",", BLANKS)[: 3 if is_comment(line) else 1]:
-            fields = _records([_COMMENT_MARK.sub("", line)], between).get(0, [])
+            fields = fields_of(_COMMENT_MARK.sub("", line), between)
             if between in (BLANKS, " "):
                 fields = _with_units(fields)
             while len(fields) > width and not fields[-1].strip():

@@ -4,6 +4,7 @@ import csv
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -13,8 +14,22 @@ from numpy.typing import NDArray
 
 from gmcheck.arrays import Ints
 from gmcheck.errors import LogError
-from gmcheck.logs.tables.cells import AmbiguousNumberError, number, plain_numbers
-from gmcheck.logs.tables.dialect import Dialect, encoding_of, is_comment, rows, sniff
+from gmcheck.logs.tables.cells import (
+    AmbiguousNumberError,
+    decimal_mark,
+    marks_in,
+    number,
+    plain_numbers,
+)
+from gmcheck.logs.tables.dialect import (
+    FOREIGN,
+    Dialect,
+    encoding_of,
+    fields_of,
+    is_comment,
+    rows,
+    sniff,
+)
 from gmcheck.logs.tables.table import TEXT, Table
 from gmcheck.logs.tree.limits import check_loadable
 from gmcheck.phrases import counted
@@ -22,6 +37,7 @@ from gmcheck.phrases import counted
 _SNIFFED_LINES = 200
 _BLOCK_CELLS = 2**16
 _FRACTION = re.compile(r"[.,](\d*(?:[eE][-+]?\d*)?)$")
+_SCIENTIFIC = re.compile(r"\s*[-+]?[1-9](?:[.,]\d*)?((?:[eEdD][-+]?\d+)?)")
 
 
 def read_text(path: Path) -> Table:
@@ -32,7 +48,9 @@ def read_text(path: Path) -> Table:
         lines = _first_lines(file)
         dialect = sniff(lines)
         reading = _Reading(dialect, chain(lines[dialect.start :], file))
-        reading.read()
+        while not reading.read():
+            file.seek(0)
+            reading = _Reading(reading.dialect, islice(file, dialect.start, None))
     preamble = tuple(line.rstrip("\n") for line in lines[: dialect.start])
     return reading.table(preamble)
 
@@ -46,10 +64,9 @@ def _first_lines(file: TextIO) -> list[str]:
     return lines
 
 
-def _plain_lines(text: str, dialect: Dialect) -> list[str]:
+def _plain_lines(text: str, separator: str | None, mark: str) -> list[str]:
     """Rows with decimal points and no empty field; none if that takes more than replacing."""
-    separator = dialect.separator
-    if dialect.mark == ",":
+    if mark == ",":
         if separator == "," or "." in text:
             return []
         text = text.replace(",", ".")
@@ -70,26 +87,48 @@ def _load(lines: list[str], types: list[Any], separator: str | None) -> NDArray[
         return None
 
 
+def _lacks_decimals(cells: list[str]) -> bool:
+    """Whether the last cell has clearly fewer decimals than those above it."""
+    *above, last = (len(m[1]) if (m := _FRACTION.search(cell)) else 0 for cell in cells)
+    if len(above) < 5:
+        return False
+    return last < min(above) and (min(above) == max(above) or 2 * last < min(above))
+
+
+def _lacks_exponent(cells: list[str]) -> bool:
+    """Whether the last cell's exponent, or its lack of one, is seen above only as a beginning."""
+    *above, last = (m[1] if (m := _SCIENTIFIC.fullmatch(cell)) else None for cell in cells)
+    return last is not None and last not in above and any(e and e.startswith(last) for e in above)
+
+
 class _Reading:
     """One pass over the rows."""
 
     def __init__(self, dialect: Dialect, lines: Iterator[str]) -> None:
         self.dialect, self.source = dialect, lines
+        self.mark = decimal_mark(dialect.marks)
         self.line = dialect.start  # lines read so far
         self.blocks: list[list[NDArray[Any]]] = [[] for _ in range(dialect.width)]
         self.lines: list[Ints] = []
         self.faults: dict[int, str] = {}
         self.warnings: list[str] = []
 
-    def read(self) -> None:
+    def read(self) -> bool:
+        """False if later rows change the decimal mark, so that the earlier must be read again."""
         size, last = 2, list[str]()  # the first rows show the columns' types
         while block := list(islice(self.source, size)):
             last = (last + block[-50:])[-50:]
             if not (self.lines and self._read_plain(block)):
-                self._read_cells(block)
+                try:
+                    self._read_cells(block)
+                except LogError as error:
+                    raise self._diagnosis(error, block) from None
+            if decimal_mark(self.dialect.marks) != self.mark:
+                return False
             size = max(_BLOCK_CELLS // self.dialect.width, 2)
             check_loadable("this table", 8 * self.dialect.width * self.line)
         self._check_last_number(last)
+        return True
 
     def table(self, preamble: tuple[str, ...]) -> Table:
         columns = []
@@ -113,15 +152,15 @@ class _Reading:
             return False
         separator, filled = self.dialect.separator, np.arange(len(block))
         text = "".join(block)
-        if "\0" in text or text.count('"') % 2 or self.dialect.mark == "unknown":
+        if "\0" in text or text.count('"') % 2 or self.mark == "unknown":
             return False
-        data = _load(block, types, separator) if self.dialect.mark == "." else None
+        data = _load(block, types, separator) if self.mark == "." else None
         if data is None or len(data) != len(block):
             blank = f" \t\n{separator or ''}"
             filled = np.flatnonzero([bool(line.strip(blank)) for line in block])
             if len(filled) < len(block):
                 text = "".join([block[k] for k in filled.tolist()])
-            data = _load(_plain_lines(text, self.dialect), types, separator)
+            data = _load(_plain_lines(text, separator, self.mark), types, separator)
         if data is None or len(data) != len(filled):  # a quoted field may span lines
             return False
         for blocks, name in zip(self.blocks, data.dtype.names or (), strict=True):
@@ -170,6 +209,20 @@ class _Reading:
                     "damaged or truncated."
                 ) from error
 
+    def _diagnosis(self, error: LogError, block: list[str]) -> LogError:
+        """Damage is the exception in a table. Text in which odd lines are usual is no table."""
+        width, lines = self.dialect.width, chain(block, islice(self.source, _SNIFFED_LINES))
+        found = filter(None, (fields_of(line, self.dialect.separator) for line in lines))
+        odd = [len(row) < width or any(row[width:]) for row in found]
+        headed = 1 < len(self.dialect.names) in (width, width - 1)
+        if sum(odd) > max(2, headed * len(odd) / 10):
+            return LogError(
+                f"this is {FOREIGN}. A table has the same number of fields in every row, even "
+                f"where a value is missing, but {sum(odd):,} of {len(odd):,} lines here differ; "
+                f"{str(error).partition(':')[0]}."
+            )
+        return error if headed else LogError(f"{error} Or else this is {FOREIGN}.")
+
     def _is_header(self, row: list[str]) -> bool:
         names = self.dialect.names
         return bool(names) and row[-1].strip() == names[-1] and (*map(str.strip, row),) == names
@@ -189,22 +242,22 @@ class _Reading:
             return row[:width]
         if len(row) < width and 0 < len(self.dialect.names) == len(row):
             return row + [""] * (width - len(row))  # the other rows end in a separator
-        last = len(row) < width and not any(line.strip() for line in islice(self.source, 1))
-        cause = "the file is damaged or truncated" if last else "a row is damaged"
         raise LogError(
             f"line {line} has {counted(len(row), 'field')} where the other rows have {width}: "
-            f"{cause}. Mend or remove that line; a missing value needs an empty field, or NaN."
+            "it is damaged or truncated. Mend or remove that line; a missing value needs an empty "
+            "field, or NaN."
         )
 
     def _column(self, i: int, cells: Sequence[str], lines: list[int]) -> NDArray[Any]:
         if i in self.faults:
             return np.array(cells, TEXT)
-        if (plain := plain_numbers(cells, self.dialect.mark)) is not None:
+        if (plain := plain_numbers(cells, self.mark)) is not None:
             return plain
+        self.dialect = replace(self.dialect, marks=self.dialect.marks | marks_in(cells))
         values = np.empty(len(cells))
         for k, cell in enumerate(cells):
             try:
-                values[k] = number(cell, self.dialect.mark)
+                values[k] = number(cell, self.mark)
             except ValueError as error:
                 self.faults[i] = f"line {lines[k]} has {cell.strip()[:40]!r}"
                 if isinstance(error, AmbiguousNumberError):
@@ -220,10 +273,10 @@ class _Reading:
         if lines[-1] != lines[-1].rstrip() or self.lines[-1][-1] != self.line:
             return
         ends = [row[-1] for row in rows(lines, self.dialect.separator) if row]
-        *above, last = (len(m[1]) if (m := _FRACTION.search(end)) else 0 for end in ends)
-        if len(above) < 5 or self.dialect.width - 1 in self.faults:
-            return
-        if last < min(above) and (min(above) == max(above) or 2 * last < min(above)):
+        if (i := self.dialect.width - 1) in self.faults:
+            if self.faults[i].startswith(f"line {self.line} "):
+                self.faults[i] += ", where the file ends. It may be truncated"
+        elif _lacks_decimals(ends) or _lacks_exponent(ends):
             raise LogError(
                 f"line {self.line} stops at {ends[-1]!r}, with fewer digits than the rows above: "
                 "the file is truncated. Remove that line or, if it is whole, end it with a line "
