@@ -5,24 +5,25 @@ import os
 import re
 from pathlib import Path
 
+from gmcheck.errors import LogError
 from gmcheck.logs import LOG_SUFFIXES
-from gmcheck.logs.formats.registry import READERS, reader_for
+from gmcheck.logs.formats.registry import READERS, head_of, reader_for
 
-_HEAD_BYTES = 2**20  # enough for a row of a table that holds a large covariance
 _CSV_REPORT = re.compile(r"\W*path\W+(base\W+)?channel\W+check\W")
-_NUMBER = re.compile(r"[-+]?(\.?\d|nan$|inf$)", re.IGNORECASE)  # or the start of a date
+_TEXT_REPORT = re.compile(r"^(## gmcheck (run|compare): |  (PASS|FAIL)  \w+: )", re.MULTILINE)
+_REPORT_START = 2000  # characters
 
 
-def is_folder_log(path: str) -> bool:
-    """Whether a directory is one log, as a ROS 2 bag is."""
+def is_folder_log(path: str, divisible: bool = True) -> bool:
+    """Whether a directory is one log: a ROS 2 bag or, if `divisible`, a partitioned table."""
     with contextlib.suppress(OSError):
-        return reader_for(Path(path)) is not None
+        return reader_for(Path(path), divisible=divisible) is not None
     return False
 
 
 def is_part_of_folder_log(name: str) -> bool:
-    """Whether a file of this name, in a folder that is a log, belongs to that log."""
-    return any(reader.folders and name.lower().endswith(reader.suffixes) for reader in READERS)
+    """Whether a file of this name, in a folder that is a log, is read only with that folder."""
+    return any(r.folders and not r.divisible and name.lower().endswith(r.suffixes) for r in READERS)
 
 
 def holds_usual_log(folder: str) -> bool:
@@ -33,31 +34,32 @@ def holds_usual_log(folder: str) -> bool:
 
 def is_csv_report(path: str) -> bool:
     """Whether `--csv` wrote this file."""
-    return path.lower().endswith(".csv") and _CSV_REPORT.match(_head(path, 200)) is not None
+    from gmcheck.logs.tables.dialect import decode
+
+    with contextlib.suppress(OSError, LogError):
+        if path.lower().endswith(".csv"):
+            return _CSV_REPORT.match(decode(head_of(Path(path)) or b"")) is not None
+    return False
 
 
-def could_be_log(path: str) -> bool:
-    """Whether a file is binary or has a row of numbers. No report is either."""
-    text = _head(path, _HEAD_BYTES)
-    if "\0" in text:
-        return True
-    if text.lstrip().startswith(("{", "<")) or _CSV_REPORT.match(text):
+def may_hold_log(path: str) -> bool:
+    """Whether a reader finds data in a file, even if it could not read them to the end."""
+    from gmcheck.logs.formats import text_table
+    from gmcheck.logs.tables.dialect import decode, encoding_of, has_numbers
+
+    file = Path(path)
+    if not os.path.isfile(path) or not file.stat().st_size:  # noqa: PTH113 (it never raises)
         return False
-    return any(map(_is_row_of_numbers, text.splitlines()))
-
-
-def _is_row_of_numbers(line: str) -> bool:
-    fields = re.findall(r"""[^\s,;"']+""", line)
-    numbers = sum(_NUMBER.match(field) is not None for field in fields)
-    return numbers >= 2 and 2 * numbers > len(fields)
-
-
-def _head(path: str, size: int) -> str:
-    """The start of a regular file, which a Windows shell may have saved as UTF-16."""
-    with contextlib.suppress(OSError, ValueError):
-        if Path(path).is_file():
-            with Path(path).open("rb") as file:
-                start = file.read(size)
-            marked = start.startswith((b"\xff\xfe", b"\xfe\xff"))
-            return start.decode("utf-16" if marked else "utf-8-sig", errors="replace")
-    return ""
+    try:
+        head = head_of(file) or b""
+        reader, start = reader_for(file, head), decode(head)[:_REPORT_START]
+        if reader is None:
+            return not text_table.is_document(start)
+        if reader is not text_table or "\0" in decode(head):
+            return True
+        if _CSV_REPORT.match(start) or _TEXT_REPORT.search(start):
+            return False
+        with file.open(encoding=encoding_of(head), errors="replace") as lines:
+            return any(map(has_numbers, lines))
+    except (OSError, LogError):  # it cannot be looked at, or must be fetched or converted first
+        return True

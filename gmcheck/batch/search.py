@@ -29,7 +29,7 @@ def find_logs(paths: Iterable[str], settings: Settings) -> list[Found]:
     """Each log once, sorted by path. The order of `paths` changes nothing."""
     found: list[Found] = []
     for path in dict.fromkeys(paths):
-        if not is_directory(path):
+        if not is_directory(path, divided=bool(settings.include)):
             found.append(examine(path))
         elif logs := search(path, settings):
             found.extend(logs.values())
@@ -60,7 +60,7 @@ def search(root: str, settings: Settings) -> dict[str, Found]:
             found[prefix] = Found(folder, os.path.realpath(folder), problem)
             continue
         entries = [entry for entry in entries if not _is_skipped(settings, prefix, entry)]
-        if prefix and settings.include and kinds.is_folder_log(folder):
+        if prefix and settings.include and kinds.is_folder_log(folder, divisible=False):
             parts = [entry for entry in entries if kinds.is_part_of_folder_log(entry.name)]
             entries = [entry for entry in entries if entry not in parts]
             names = [(prefix[:-1], folder), *((prefix + part.name, part.path) for part in parts)]
@@ -109,11 +109,14 @@ def examine(path: str, linked: bool = False) -> Found:
     return Found(path, _identity(path, status), problem, size, linked)
 
 
-def is_directory(path: str) -> bool:
-    """Whether a path that the user named is to be searched. A folder that is one log is not."""
+def is_directory(path: str, divided: bool = False) -> bool:
+    """Whether a path that the user named is to be searched. A folder that is one log is not.
+
+    With `divided`, a partitioned table is searched, and its parts are logs of their own.
+    """
     if not os.path.isdir(path):  # noqa: PTH112 (no exception if it cannot be looked at)
         return False
-    return kinds.holds_usual_log(path) or not kinds.is_folder_log(path)
+    return kinds.holds_usual_log(path) or not kinds.is_folder_log(path, not divided)
 
 
 def nothing_found(where: str, settings: Settings) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gmcheck import atomic
-from gmcheck.batch.kinds import could_be_log
+from gmcheck.batch.kinds import may_hold_log
 from gmcheck.batch.search import examine
 from gmcheck.cli.process.streams import print_file
 from gmcheck.errors import GmcheckError
@@ -57,8 +57,8 @@ class Destinations:
                 appended = destination.is_step_summary
                 if examine(place).identity in files or (not appended and _looks_like_input(place)):
                     raise GmcheckError(
-                        f"{destination} names a log or a config, which a report never overwrites. "
-                        f"Put the report's own file name after --{destination.format}."
+                        f"{destination} may be a log or a config, which a report never "
+                        f"overwrites. Put the report's own file name after --{destination.format}."
                     )
                 if not appended:
                     atomic.check_writable(place)
@@ -104,4 +104,4 @@ def _named(path: str) -> str:
 def _looks_like_input(path: str) -> bool:
     """Catch ``--csv logs/*``, where the first log is taken for the report's name."""
     names = (path, os.path.realpath(path))
-    return any(name.lower().endswith(_INPUT_SUFFIXES) for name in names) or could_be_log(path)
+    return any(name.lower().endswith(_INPUT_SUFFIXES) for name in names) or may_hold_log(path)

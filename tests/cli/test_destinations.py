@@ -107,6 +107,17 @@ TEXT_LOGS = {
     "quoted.tsv": b'"t"\t"x"\n"0"\t"-.5"\n',
     "poses.txt": b"# timestamp tx ty tz qx qy qz qw\n1.5e9 0 0 0 0 0 0 1\n",
     "rover.pos": b"% program : RTKLIB\n2024/01/01 00:00:00.000 35.1 139.2 10.0 1 8 0.1 0.1\n",
+    "bars.csv": b"t|x|x_true|P\n0|1.5|1.25|0.1\n",
+    "words.csv": b"t,x,P,status\n0,1.5,0.1,fix is good and the IMU is calibrated\n",
+    "cells.csv": b't,x,P\n0,"[1.5, 2]","[[1, 0], [0, 1]]"\n',
+    "dated.csv": b"date,x\nMar 1 2024,1.5\n",
+    "open quote.csv": b't,"x,P\n0,1.5,0.1\n1,1.',
+    "zeros.csv": bytes(4096),
+    "unmarked.csv": "t,x\n0,1.5\n".encode("utf-16-le"),
+    "long title.csv": b"a remark\n" * 300 + b"t,x\n0,1.5\n",
+    "cut.parquet": b"PAR1",
+    "packed.csv.gz": b"\x1f\x8b\x08",
+    "pointer.csv": b"version https://git-lfs.github.com/spec/v1\n",
     "wide": b"P_0_0," * 20_000 + b"\n" + b"1," * 20_000,
 }
 
@@ -140,6 +151,19 @@ def test_an_earlier_report_is_replaced(command, encoding):
         Path(name).write_text(Path(name).read_text("utf-8") + "\n", encoding)
     invoke(*command, *flags, "-j", 1)
     assert contents() == before
+
+
+@pytest.mark.parametrize("earlier", [["--html", "-"], ["--markdown", "-", "--alpha", "2"], []])
+def test_a_report_of_another_format_or_of_an_error_is_replaced(earlier):
+    Path("r").write_text(invoke("run", write_log("a.h5"), *earlier).stdout, "utf-8")
+    assert Path("r").stat().st_size
+    assert invoke("run", "a.h5", "--json", "r").exit_code == 0
+
+
+@pytest.mark.parametrize("content", ["", "\n", "stale\n"])
+def test_a_file_without_data_is_replaced(content):
+    Path("r.csv").write_text(content)
+    assert invoke("run", write_log("a.h5"), "--csv", "r.csv").exit_code == 0
 
 
 def test_files_whose_inode_is_0_are_told_apart(monkeypatch):

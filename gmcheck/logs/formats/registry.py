@@ -27,6 +27,7 @@ class Reader:
     suffixes: tuple[str, ...]
     scanned: bool = False  # a directory scan takes these suffixes though `include` does not ask
     folders: bool = False  # it is asked about folders too
+    divisible: bool = False  # each file of such a folder is also a log on its own
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,16 @@ class Named:
     name: str
 
 
+_BAG_FILES = (".bag", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd", "metadata.yaml")
 # They are asked in this order, so formats with a signature go before those without one.
 READERS = (
     Reader("hdf5", "an HDF5 file", (".h5", ".hdf5", ".hdf", ".he5"), scanned=True),
     Reader("matlab", "a MAT-file (v5 or later)", (".mat",), scanned=True),
     Reader("npz", "a .npz archive", (".npz",), scanned=True),
     Reader("ulog", "a PX4 flight log", (".ulg",)),
-    Reader("poses.bag", "a ROS bag", (".bag", ".mcap", ".db3", "metadata.yaml"), folders=True),
+    Reader("poses.bag", "a ROS bag", _BAG_FILES, folders=True),
     Reader("poses.rtklib", "an RTKLIB solution", (".pos",)),
-    Reader("parquet", "a Parquet file", (".parquet", ".pq")),
+    Reader("parquet", "a Parquet file", (".parquet", ".pq"), folders=True, divisible=True),
     Reader("text_table", "a text table", (".csv", ".tsv", ".txt")),
 )
 SCANNED_SUFFIXES = tuple(suffix for r in READERS if r.scanned for suffix in r.suffixes)
@@ -99,16 +101,18 @@ def open_source(
         yield name, contents
 
 
-def reader_for(path: Path, head: bytes | None = None) -> Any:
+def reader_for(path: Path, head: bytes | None = None, divisible: bool = True) -> Any:
     """The module that reads a file that starts with `head` or, without one, a folder; or None."""
-    asked = (reader for reader in READERS if reader.folders or head is not None)
+    asked = (
+        r for r in READERS if head is not None or (r.folders and (divisible or not r.divisible))
+    )
     modules = (import_module(f"{__package__}.{reader.module}") for reader in asked)
     return next((module for module in modules if module.recognises(path, head or b"")), None)
 
 
 def _open(path: Path, settings: Settings, as_truth: bool) -> AbstractContextManager[Contents]:
     try:
-        head = _head(path)
+        head = head_of(path)
         module = reader_for(path, head)
     except FileNotFoundError:
         raise LogError("no such file.") from None
@@ -122,7 +126,7 @@ def _open(path: Path, settings: Settings, as_truth: bool) -> AbstractContextMana
     raise LogError(f"this is not {', '.join(others)} or {last}.")
 
 
-def _head(path: Path) -> bytes | None:
+def head_of(path: Path) -> bytes | None:
     """The start of a file that may be a log; None for a folder."""
     if stat.S_ISDIR(mode := path.stat().st_mode):
         return None

@@ -21,7 +21,12 @@ _FIRST_CHARACTERS = 512
 def recognises(path: Path, head: bytes) -> bool:
     """Any other text. Whether it has rows of numbers shows when it is read."""
     start = decode(head)[:_FIRST_CHARACTERS].rstrip("\0")
-    return bool(start) and not _BINARY.search(start) and not _DOCUMENT.match(start)
+    return bool(start) and not _BINARY.search(start) and not is_document(start)
+
+
+def is_document(start: str) -> bool:
+    """Whether text that starts so is JSON or markup."""
+    return _DOCUMENT.match(start) is not None
 
 
 def read(request: Request) -> Iterator[Contents]:

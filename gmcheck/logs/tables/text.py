@@ -214,7 +214,8 @@ class _Reading:
         width, lines = self.dialect.width, chain(block, islice(self.source, _SNIFFED_LINES))
         found = filter(None, (fields_of(line, self.dialect.separator) for line in lines))
         odd = [len(row) < width or any(row[width:]) for row in found]
-        headed = 1 < len(self.dialect.names) in (width, width - 1)
+        unnamed = self.dialect.separator is not None  # rows may end in a separator
+        headed = 1 < len(self.dialect.names) in (width, width - unnamed)
         if sum(odd) > max(2, headed * len(odd) / 10):
             return LogError(
                 f"this is {FOREIGN}. A table has the same number of fields in every row, even "
@@ -250,10 +251,12 @@ class _Reading:
 
     def _column(self, i: int, cells: Sequence[str], lines: list[int]) -> NDArray[Any]:
         if i in self.faults:
+            if self.mark == "unknown":  # that may be why
+                self._note_marks(cells)
             return np.array(cells, TEXT)
         if (plain := plain_numbers(cells, self.mark)) is not None:
             return plain
-        self.dialect = replace(self.dialect, marks=self.dialect.marks | marks_in(cells))
+        self._note_marks(cells)
         values = np.empty(len(cells))
         for k, cell in enumerate(cells):
             try:
@@ -267,6 +270,9 @@ class _Reading:
                     )
                 return np.array(cells, TEXT)
         return values
+
+    def _note_marks(self, cells: Sequence[str]) -> None:
+        self.dialect = replace(self.dialect, marks=self.dialect.marks | marks_in(cells))
 
     def _check_last_number(self, lines: list[str]) -> None:
         """A file that stops inside its last number has all its fields, and a wrong value."""

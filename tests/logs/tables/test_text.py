@@ -102,6 +102,7 @@ def test_a_missing_value_is_nan(saved, cell, line):
     assert np.flatnonzero(np.isnan(table.columns[0])).tolist() == [line - 2]
 
 
+SMALL = text_of(COLUMNS | {"v": np.random.default_rng(0).uniform(1e-5, 9e-5, 30)})
 DAMAGED = [
     (with_cell(2, 1, "about 3"), "x_est is not all numbers: line 2 has 'about 3'"),
     (with_cell(21, 0, "#DIV/0!"), "line 21 has '#DIV/0!'"),
@@ -113,6 +114,11 @@ DAMAGED = [
     (CLEAN[:-60], "line 31 has 5 fields .* truncated"),
     (CLEAN[:-14], "line 31 stops at .* truncated"),
     (CLEAN + "\0" * 99, "line 32 holds zero bytes"),
+    (SMALL[:-2], "line 31 stops at '.*e-0'.* truncated"),
+    (CLEAN.rstrip() + "e-", "line 31 has '.*e-', where the file ends"),
+    (SMALL[:-5], "line 31 stops at .* truncated"),
+    (text_of(COLUMNS | {"v": [1e-12] * 30})[:-2], "line 31 stops at '1e-1'"),
+    (text_of(COLUMNS | {"v": [0.25, 3e-6] * 15})[:-5], "line 31 stops at '3'"),
     (HEADER, "no rows of numbers"),
     (HEADER + BODY.replace(".", ","), "names 8 columns, but line 2 .* 16 fields.*Decimal commas"),
     (BODY, "no header, so its columns are called column_1"),
@@ -139,6 +145,55 @@ def test_a_cut_table_is_refused_or_holds_only_true_rows(saved):
         else:
             np.testing.assert_array_equal(part, whole[: len(part)])
     assert refused > 90
+
+
+@pytest.mark.parametrize("last", [5e-6, 1e-9, 0, 0.25, 12.5])
+def test_a_whole_last_number_needs_no_line_break(saved, last):
+    content = text_of(COLUMNS | {"v": [1e-10, 3e-6] * 14 + [1e-10, last]}).rstrip()
+    assert read_text(saved(content)).columns[-1][-1] == last
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "values"),
+    [
+        ("0", ["1,234", "0,5"], [1.234, 0.5]),
+        ("0", ["1,234", *["7"] * 99, "0,125"], [1.234, *[7] * 99, 0.125]),
+        ("0", ["0.5", *["7"] * 99, "1,234"], [0.5, *[7] * 99, 1234]),
+        ("0", ["1,234", "5,678"], None),
+        ("1.000", ["0,5"], None),
+        ("0.5", ["1,234", "0,234"], None),
+    ],
+)
+def test_the_whole_table_decides_the_decimal_mark(saved, first, later, values):
+    cells = [first] * 300 + later
+    table = read_text(saved(text_of({"k": np.arange(len(cells)), "x": cells}, ";")))
+    if values is None:
+        assert "may be decimal or may part thousands" in table.faults[1]
+    else:
+        assert table.columns[1][300:].tolist() == values
+        assert table.lines.tolist() == list(range(2, len(cells) + 2))
+
+
+FOREIGN = {
+    "sentences": "$POS,120000.0,48.1,N,11.5,E,1*4F\n$VEL,0.4,K*11\n$SAT,3,7,9,12*7A\n" * 20,
+    "segments": ("START\nNAME = probe\nSTOP\n" + "2024-01-01T00:00:00 1.5 2.5 3.5\n" * 300) * 2,
+    "graph": "VERTEX 0 1.5 2.5 0.1\n" * 250 + "EDGE 0 1 1.5 0.5 0.1 9 0 0 9 0 9\n" * 250,
+    "messages": "".join(f"[INFO] took {k} ms{' again' * (k % 4)}\n" for k in range(50)),
+    "settings": "[filter]\nmodel = constant velocity\n",
+}
+
+
+@pytest.mark.parametrize("content", FOREIGN.values(), ids=FOREIGN)
+def test_text_of_another_format_is_not_called_damaged(saved, content):
+    with pytest.raises(LogError, match="this is not a format that gmcheck reads") as caught:
+        read_text(saved(content))
+    assert "damaged" not in str(caught.value)
+
+
+def test_a_table_with_a_few_bad_rows_is_called_damaged(saved):
+    with pytest.raises(LogError, match=r"line 32 has 2 fields .* damaged") as caught:
+        read_text(saved(HEADER + (BODY + "1.5,2.5\n") * 5))
+    assert "format" not in str(caught.value)
 
 
 def test_the_sample_table_has_the_verdict_of_the_log_that_it_came_from():
@@ -185,9 +240,21 @@ def test_dates_are_times(saved, before, after):
     assert block.time - MIDNIGHT == pytest.approx([-0.5, 1], abs=1e-6)
 
 
-def test_a_time_of_day_goes_on_past_midnight(saved):
-    columns = {k: v[:2] for k, v in COLUMNS.items()} | {"t": ["23:59:59.5", "00:00:01"]}
-    (block,) = channels_of(saved(text_of(columns)))["state"].blocks
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("23:59:59.5", "00:00:01"),
+        ("59:59.5", "00:01.0"),
+        ("59:59,5", "60:01"),
+        ("-1 days +23:59:59.500000", "0 days 00:00:01"),
+        ("-1 day, 23:59:59.500000", "0:00:01"),
+        ("-00:00:00.5", "00:00:01"),
+        ("-00:00.5", "00:01.0"),
+    ],
+)
+def test_clocks_and_durations_go_on_through_zero(saved, before, after):
+    columns = {k: v[:2] for k, v in COLUMNS.items()} | {"t": [before, after]}
+    (block,) = channels_of(saved(text_of(columns, ";")))["state"].blocks
     assert np.diff(block.time) == pytest.approx(1.5)
 
 

@@ -1,10 +1,12 @@
 """ROS 1 bags, ROS 2 folders and their bare MCAP or SQLite files, through rosbags."""
 
+import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from gmcheck.errors import LogError
@@ -16,6 +18,7 @@ from gmcheck.logs.tree.nodes import Group, nothing
 
 _TRANSFORMS = "geometry_msgs/TransformStamped[] transforms"
 _METADATA = b"rosbag2_bagfile_information"
+_ZSTD = b"\x28\xb5\x2f\xfd"  # no message starts so: CDR's first byte is zero
 
 
 @dataclass(frozen=True)
@@ -45,25 +48,58 @@ _SQLITE = _Container(
 
 def recognises(path: Path, head: bytes) -> bool:
     """A file by its signature; a folder by its metadata.yaml, which can also stand for it."""
-    return _container(path, head) is not None
+    return head.startswith(_ZSTD) or _container(path, head) is not None
 
 
 def read(request: Request) -> Iterator[Contents]:
     """Only the chosen topics are decoded, so messages of other types never matter."""
-    container = _container(request.path, request.head)
-    assert container is not None
-    path = request.path.parent if container is _FOLDER and request.head else request.path
-    if container is _MCAP:
-        _check_profile(request.head)
-    library = import_extra(f"rosbags.{container.module}", "ros")
-    with _reading(container):
-        _check_whole_pages(path)
-        reader = getattr(library, container.reader)(path)
-        reader.open()
-    try:
-        yield _contents(container, reader, request)
-    finally:
-        reader.close()
+    with ExitStack() as stack:
+        path, head = request.path, request.head
+        if head.startswith(_ZSTD):
+            path, head = _unpacked(path, Path(stack.enter_context(TemporaryDirectory())))
+        container = _container(path, head)
+        assert container is not None
+        if container is _MCAP:
+            _check_profile(head)
+        library = import_extra(f"rosbags.{container.module}", "ros")
+        with _reading(container):
+            path = path.parent if container is _FOLDER and head else path
+            _check_whole_pages(path)
+            if container is _SQLITE and b"topics" not in head:  # the schema comes first
+                raise LogError("this SQLite database is not a ROS 2 bag. Save its table as CSV.")
+            reader = getattr(library, container.reader)(path)
+            reader.open()
+        stack.callback(reader.close)
+        bare = container in (_MCAP, _SQLITE)
+        yield _contents(container, _Bare(reader) if bare else reader, request)
+
+
+class _Bare:
+    """A storage file without the metadata.yaml that says whether its messages are compressed."""
+
+    def __init__(self, reader: Any) -> None:
+        self.reader, self.connections = reader, reader.connections
+
+    def messages(self, connections: list[Any]) -> Iterator[tuple[Any, int, bytes]]:
+        decompress = _zstd().decompress
+        for connection, time, raw in self.reader.messages(connections):
+            yield connection, time, decompress(raw) if raw[:4] == _ZSTD else raw
+
+
+def _zstd() -> Any:
+    """The library that rosbags uses, which depends on its version and on Python's."""
+    return import_extra("rosbags.rosbag2.reader", "ros").zstd
+
+
+def _unpacked(path: Path, folder: Path) -> tuple[Path, bytes]:
+    """The path and the start of a storage file that was compressed as a whole."""
+    with _reading(_FOLDER), _zstd().open(path, "rb") as packed:
+        if not (head := packed.read(2**16)).startswith((_MCAP.signature, _SQLITE.signature)):
+            raise LogError("this file is compressed with zstd. Unpack it first.")
+        with (folder / "bag").open("wb") as file:
+            file.write(head)
+            shutil.copyfileobj(packed, file)
+    return folder / "bag", head
 
 
 def _container(path: Path, head: bytes) -> _Container | None:
