@@ -35,6 +35,7 @@ from gmcheck.logs.tree.limits import check_loadable
 from gmcheck.phrases import counted
 
 _SNIFFED_LINES = 200
+_DIAGNOSED_LINES = 5000  # after a bad row
 _BLOCK_CELLS = 2**16
 _FRACTION = re.compile(r"[.,](\d*(?:[eE][-+]?\d*)?)$")
 _SCIENTIFIC = re.compile(r"\s*[-+]?[1-9](?:[.,]\d*)?((?:[eEdD][-+]?\d+)?)")
@@ -211,7 +212,7 @@ class _Reading:
 
     def _diagnosis(self, error: LogError, block: list[str]) -> LogError:
         """Damage is the exception in a table. Text in which odd lines are usual is no table."""
-        width, lines = self.dialect.width, chain(block, islice(self.source, _SNIFFED_LINES))
+        width, lines = self.dialect.width, chain(block, islice(self.source, _DIAGNOSED_LINES))
         found = filter(None, (fields_of(line, self.dialect.separator) for line in lines))
         odd = [len(row) < width or any(row[width:]) for row in found]
         unnamed = self.dialect.separator is not None  # rows may end in a separator
