@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
 from gmcheck.errors import LogError
 from gmcheck.logs.formats.reader import Contents, Request, import_extra
 from gmcheck.logs.formats.text_table import contents_of
-from gmcheck.logs.tables.dataframes import from_frame
+from gmcheck.logs.tables.dataframes import from_frame, with_pandas_labels
 from gmcheck.logs.tree.limits import check_loadable
 
 # As Arrow, Dask and Spark name a part; and as DuckDB and Polars do, in a folder such as run=3.
@@ -23,15 +24,15 @@ def recognises(path: Path, head: bytes) -> bool:
 def read(request: Request) -> Iterator[Contents]:
     """Load every column. The names of a part's folders are columns too."""
     arrow, parquet = (import_extra(name, "parquet") for name in ("pyarrow", "pyarrow.parquet"))
-    tables, size = [], 0
+    tables, size, warnings = [], 0, list[str]()
     for part in _parts(request.path):
         place = part.relative_to(request.path)
         try:
             with parquet.ParquetFile(part) as file:
                 size += 8 * file.metadata.num_rows * file.metadata.num_columns
                 check_loadable("this table", size)
-                rows = file.read(use_threads=False)
-        except (arrow.ArrowException, OSError, UnicodeError) as error:
+                rows = with_pandas_labels(file.read(use_threads=False), warnings)
+        except (arrow.ArrowException, OSError, ValueError) as error:
             raise LogError(
                 f"the Parquet file {f'{place} ' * bool(place.name)}is damaged or truncated "
                 f"({error}). Copy it again, or see that its writer closes it."
@@ -47,7 +48,7 @@ def read(request: Request) -> Iterator[Contents]:
         table = from_frame(rows)
     except (arrow.ArrowException, UnicodeError) as error:
         raise LogError(f"the Parquet data cannot be read as one table ({error}).") from error
-    yield contents_of(table, "Parquet", request)
+    yield contents_of(replace(table, warnings=tuple(warnings)), "Parquet", request)
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """pandas, Polars and Arrow tables as a Table. None of those libraries is imported."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +17,8 @@ def from_frame(frame: Any) -> Table:
     """The columns, and those levels of a pandas index that say something."""
     warnings: list[str] = []
     if hasattr(frame, "column_names"):
-        named, convert = _arrow_columns(frame, warnings), _from_arrow
+        frame = with_pandas_labels(frame, warnings)
+        named, convert = list(zip(frame.column_names, frame.columns, strict=True)), _from_arrow
     elif hasattr(frame, "iloc"):
         named, convert = [*_index(frame), *frame.items()], _from_pandas
     else:
@@ -48,29 +50,32 @@ def _index(frame: Any) -> list[tuple[Any, Any]]:
     return [(name, level) for name, level in named if name not in taken]
 
 
-def _arrow_columns(table: Any, warnings: list[str]) -> list[tuple[Any, Any]]:
-    """With the index that pandas stored: of an evenly spaced one, the metadata hold the range."""
-    columns = list(zip(table.column_names, table.columns, strict=True))
-    for i, (name, column) in enumerate(columns):
+def with_pandas_labels(table: Any, warnings: list[str]) -> Any:
+    """An Arrow table with the names and the index that pandas left in its metadata."""
+    if not (metadata := table.schema.pandas_metadata):
+        return table
+    names, columns = table.column_names, table.columns
+    for i, (name, column) in enumerate(zip(names, columns, strict=True)):
         if name.startswith("__index_level_") and str(column.type).startswith(("timest", "dura")):
-            columns[i] = name if "time" in table.column_names else "time", column
-    for level in (table.schema.pandas_metadata or {}).get("index_columns", ()):
-        if isinstance(level, dict) and level["name"] not in (None, *table.column_names):
+            names[i] = name if "time" in names else "time"
+        elif len(metadata.get("column_indexes", ())) > 1 and name.startswith("('"):
+            names[i] = _name(tuple(re.findall(r"'(.*?)'", name)))
+    for level in metadata.get("index_columns", ()):  # of an evenly spaced one, only the range
+        if isinstance(level, dict) and level["name"] not in (None, *names):
             if len(span := range(level["start"], level["stop"], level["step"])) == len(table):
-                columns.insert(0, (level["name"], span))
+                names.insert(0, str(level["name"]))
+                columns.insert(0, np.arange(span.start, span.stop, span.step))
             else:
-                warnings.append(
+                warnings[:] = [
                     f"the index {level['name']} is lost: pandas stored it as the range of other "
                     "rows than these. Call reset_index() before saving"
-                )
-    return columns
+                ]
+    return table.from_arrays(columns, names)
 
 
 def _from_arrow(name: str, column: Any) -> Iterator[_Column]:
     """A struct becomes one column a field, such as pose.x."""
-    if isinstance(column, range):
-        yield name, np.arange(column.start, column.stop, column.step), False
-    elif hasattr(column.type, "index_type"):  # to_numpy gives a dictionary's nulls a value
+    if hasattr(column.type, "index_type"):  # to_numpy gives a dictionary's nulls a value
         yield from _from_arrow(name, column.cast(column.type.value_type))
     elif str(column.type).startswith("struct"):
         for field, member in zip(column.type, column.flatten(), strict=True):

@@ -75,6 +75,7 @@ def test_a_header_of_two_levels():
     frame = FRAME.copy()
     frame.columns = pd.MultiIndex.from_tuples([name.partition("_")[::2] for name in FRAME])
     assert_reads_as(channels_of(frame)["state"], LOG)
+    assert_reads_as(channels_of(pa.table(frame))["state"], LOG)
 
 
 @pytest.mark.parametrize("writer", [None, " ", ","])
@@ -160,6 +161,12 @@ def test_a_partitioned_folder_is_one_table(tmp_path, keys):
     ours, whole = (gmcheck.check(log).to_dict()["logs"] for log in (tmp_path / "runs", frame))
     assert [log["tests"] for log in ours] == [whole[0]["tests"]]
     assert len(plan_run([str(tmp_path / "runs")], Settings(include=("*.parquet",))).jobs) == 3
+
+
+def test_a_range_is_not_given_to_rows_that_partitioning_has_reordered(tmp_path):
+    frame = FRAME.drop(columns="t").assign(run=np.arange(30) % 2)
+    frame.set_index(pd.RangeIndex(30, name="k")).to_parquet(tmp_path, partition_cols=["run"])
+    assert "the index k is lost" in " ".join(channels_of(tmp_path)["state"].warnings)
 
 
 def test_numbered_parts_are_read_in_order_and_a_damaged_one_is_named(tmp_path):
