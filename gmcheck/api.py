@@ -15,6 +15,7 @@ from gmcheck.errors import GmcheckError, LogError
 from gmcheck.evaluate import check_log, check_pool, compare_logs, compare_pool, gather, gather_pair
 from gmcheck.logs import is_frame
 from gmcheck.logs.formats.registry import Named
+from gmcheck.logs.labels import with_one_frame
 from gmcheck.report.python import Report
 from gmcheck.results import Outcome
 
@@ -34,7 +35,7 @@ def check(log: Any, *, config: str | os.PathLike[str] | None = None, **keys: Any
     tested. Such a log in a directory or a list makes the verdict ``"error"``.
     """
     settings = _settings(config, keys)
-    if not _is_one_log(log):
+    if not _is_one_log(log, settings):
         return _run(_plan([log] if isinstance(log, _PATH) else list(log), settings))
     source = _examined(log)
     if settings.pool:
@@ -56,12 +57,13 @@ def compare(
     ``"error"``.
     """
     settings = _settings(config, keys)
-    if _is_one_log(base) and _is_one_log(new):
+    if _is_one_log(base, settings) and _is_one_log(new, settings):
         pairs = [(_named(base, "<base>"), _named(new, "<new>"))]
     elif isinstance(base, _PATH) and isinstance(new, _PATH):
         return _run(plan_compare([os.fsdecode(base), os.fsdecode(new)], settings))
     else:
         pairs = _paired(base, new)
+    settings = with_one_frame([side for pair in pairs for side in pair], settings)
     if settings.pool:
         results = [compare_pool([gather_pair(*pair, settings) for pair in pairs], settings)]
     else:
@@ -92,9 +94,9 @@ def _in_memory(log: Any) -> bool:
     return isinstance(log, Mapping) or is_frame(log)
 
 
-def _is_one_log(log: Any) -> bool:
+def _is_one_log(log: Any, settings: Settings) -> bool:
     if isinstance(log, _PATH):
-        return not is_directory(os.fsdecode(log))
+        return not is_directory(os.fsdecode(log), divided=bool(settings.include))
     return _in_memory(log) or not isinstance(log, Iterable)
 
 
@@ -114,7 +116,7 @@ def _named(log: Any, label: str) -> Named:
 
 
 def _paired(base: Any, new: Any) -> list[tuple[Named, Named]]:
-    if any(isinstance(side, _PATH) or _is_one_log(side) for side in (base, new)):
+    if any(isinstance(side, _PATH) or _is_one_log(side, Settings()) for side in (base, new)):
         raise GmcheckError(
             "compare takes two logs, two directories or two lists of logs; "
             f"got a {type(base).__name__} and a {type(new).__name__}."
@@ -140,7 +142,9 @@ def _plan(logs: list[Any], settings: Settings) -> Plan:
     if all(isinstance(log, _PATH) for log in logs):
         return plan_run([os.fsdecode(log) for log in logs], settings)
     if all(map(_in_memory, logs)):
-        return plan_in_memory(logs, settings)
+        from gmcheck.recording.stonesoup.scans import name_alike
+
+        return plan_in_memory(name_alike(logs) if settings.pool else logs, settings)
     kinds = ", ".join(sorted({type(log).__name__ for log in logs}))
     raise GmcheckError(
         "a list of logs must hold either paths, or logs in memory like "

@@ -58,3 +58,10 @@ def percent(share: float) -> str:
 def precise(value: float) -> str:
     """A statistic, with digits enough to tell Q from tau however many steps there are."""
     return f"{value:,.1f}" if 1e3 <= abs(value) < 1e9 else number(value, 4)
+
+
+def stored_number(value: float) -> str:
+    """A marker as its writer would know it."""
+    if not math.isfinite(value):
+        return str(value)
+    return number(value, 10 if value.is_integer() and abs(value) < 1e10 else 6).replace(",", "")

@@ -148,7 +148,7 @@ class LogResult:
             **({"members": list(self.members)} if self.members else {}),
             "verdict": self.verdict,
             "error": self.error,
-            "warnings": list(self.warnings),
+            "warnings": list(map(str, self.warnings)),
             "causes": [{**asdict(c), "alternatives": list(c.alternatives)} for c in self.causes],
             "tests": [t.to_dict(c.name) for c in self.channels for t in c.tests],
             "channels": [c.to_dict() for c in self.channels],

@@ -63,10 +63,11 @@ def plan_in_memory(logs: Sequence[Any], settings: Settings) -> Plan:
 def plan_compare(paths: Sequence[str], settings: Settings) -> Plan:
     """A job for two logs, or for each relative path in either of two directories."""
     base, new = paths
-    if not is_directory(base) and not is_directory(new):
+    divided = bool(settings.include)
+    if not is_directory(base, divided) and not is_directory(new, divided):
         return Plan("compare", settings, (_pair(examine(base), examine(new)),))
     for directory, other in ((base, new), (new, base)):
-        if not is_directory(other):
+        if not is_directory(other, divided):
             raise GmcheckError(
                 examine(other).problem
                 or f"{directory} is a directory and {other} is a file. Compare two of a kind."

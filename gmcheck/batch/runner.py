@@ -11,6 +11,7 @@ from gmcheck.batch.executor import Executor, Lost, Progress, in_process
 from gmcheck.batch.plan import Job, Plan
 from gmcheck.config.settings import Settings
 from gmcheck.errors import GmcheckError, explain
+from gmcheck.logs.labels import with_one_frame
 from gmcheck.phrases import counted
 from gmcheck.results import LogResult, Outcome
 
@@ -22,7 +23,8 @@ def run_plan(
 
     After an interrupt, or the loss of a cluster, the Outcome holds what was finished.
     """
-    settings = plan.settings
+    sources = [job.source(path) for job in plan.jobs if not job.problem for path in job.files]
+    settings = with_one_frame(sources, plan.settings)
     task = partial(_perform, settings, settings.share(settings.alpha, len(plan.jobs)))
     results: dict[str, Any] = {j.path: _failed(j, j.problem) for j in plan.jobs if j.problem}
     ready = [job for job in plan.jobs if not job.problem]

@@ -7,7 +7,7 @@ import numpy as np
 from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.comparison.alignment import Alignment
 from gmcheck.model.channel import Channel
-from gmcheck.model.left_out import LeftOut
+from gmcheck.model.left_out import CODES, Reason
 from gmcheck.phrases import counted, listed
 from gmcheck.residuals.statistics import StepStatistics
 
@@ -16,7 +16,7 @@ Side = tuple[Channel, StepStatistics]
 # NEW fails outright if it lacks this share of a run of BASE, and that many rows at least.
 _LOST_SHARE, LOST_ROWS = 0.1, 10
 # A state that is left out for any other reason, such as a missing truth, was still estimated.
-_NO_ESTIMATE = (
+_NO_ESTIMATE: tuple[Reason, ...] = (
     "before_start",
     "preallocated",
     "no_estimate",
@@ -25,7 +25,7 @@ _NO_ESTIMATE = (
     "not_in_use",
 )
 # A measurement that is left out for any other reason may have been rejected by the filter.
-_NOT_REJECTED = ("not_selected", "unsupported")
+_NOT_REJECTED: tuple[Reason, ...] = ("not_selected", "unsupported")
 
 
 def lacking_cells(old: Side, now: Side, aligned: Alignment, same_data: bool) -> Bools:
@@ -33,23 +33,22 @@ def lacking_cells(old: Side, now: Side, aligned: Alignment, same_data: bool) -> 
 
     Rows that NEW's file does not have at all count only if the logs are of the `same_data`.
     """
-    (was, base), (channel, new) = old, now
+    (_, base), (channel, new) = old, now
     cells = np.zeros(base.error.shape, bool)
     if len(aligned.base) < len(base):
         cells[_lacking_steps(old, now, aligned, same_data)] = True
-    place = new.run[aligned.new] << 32 | new.row[aligned.new]
-    for dim, absent in enumerate(np.isnan(new.error[aligned.new]).T):
-        absent &= ~np.isnan(base.error[aligned.base, dim])
-        if channel.kind == "state":
-            before, after = (_records(side, _NO_ESTIMATE, dim) for side in (was, channel))
-            absent = _explained(absent, place, after, before)
-        cells[aligned.base[absent], dim] = True
+    absent = np.isnan(new.error[aligned.new])
+    if channel.kind == "state":
+        steps = channel.starts[new.run[aligned.new]] + new.row[aligned.new]
+        absent &= _has_reason(channel, steps, _NO_ESTIMATE)
+    step, dim = np.nonzero(absent)
+    cells[aligned.base[step], dim] = True
     return cells & ~np.isnan(base.error)
 
 
 def _lacking_steps(old: Side, now: Side, aligned: Alignment, same_data: bool) -> Bools:
     """(N,) the steps of BASE that have no step in NEW, and no excuse in NEW's account."""
-    (was, base), (channel, new) = old, now
+    (_, base), (channel, new) = old, now
     i, j = aligned.base, aligned.new
     slot = np.searchsorted(i, np.arange(len(base)))
     previous, following = (slot - 1).clip(0), slot.clip(max=len(i) - 1)
@@ -63,11 +62,12 @@ def _lacking_steps(old: Side, now: Side, aligned: Alignment, same_data: bool) ->
     anchor = np.where(leading, following, previous)
     offset = np.trunc((base.row - base.row[i[anchor]]) / stride).astype(np.int64)
     row = new.row[j[anchor]] + offset
-    end = np.where(trailing | leading, channel.rows, new.row[j[following]])
-    in_file = (row >= 0) & (row < end) & ~(leading & trailing)
     run = np.where(leading & trailing, base.run, new.run[j[anchor]])
+    length = np.append(np.diff(channel.starts), 0)[run.clip(max=channel.runs)]
+    end = np.where(trailing | leading, length, new.row[j[following]])
+    in_file = (row >= 0) & (row < end) & ~(leading & trailing)
     # A run without one usable step may still be in the file, for example without its truth.
-    empty = leading & trailing & (run < channel.runs) & ~np.isin(run, new.run)
+    empty = leading & trailing & (base.row < length) & ~np.isin(run, new.run)
     row, in_file = np.where(empty, base.row, row), in_file | empty
     lacking &= (offset != 0) | (leading & trailing)  # between two rows of a slower log
     place = run << 32 | row.clip(0)
@@ -77,25 +77,12 @@ def _lacking_steps(old: Side, now: Side, aligned: Alignment, same_data: bool) ->
     short = absent & (_gap_lengths(base, absent) < LOST_ROWS)
     if not aligned.paired or 2 * (np.ptp(j) + 1 - len(j)) >= short.sum():
         absent &= ~short
-    # Some readers drop the rows without truth, which the account then has and the channel lacks.
-    listed_rows = sum(record.rows for record in channel.left_out if not record.dims)
-    unread = min(len(new) + listed_rows - channel.runs * channel.rows, _rows(channel, ["no_truth"]))
-    absent[np.flatnonzero(absent)[: max(round(stride * unread), 0)]] = False
-
+    steps = channel.starts[run[unscored]] + row[unscored]
     if channel.kind == "measurement":
-        after, before = (_records(side, _NOT_REJECTED) for side in (channel, was))
-        own = unscored & ~_explained(unscored, place, after, before, stride)
+        unscored[unscored] = ~_has_reason(channel, steps, _NOT_REJECTED).any(axis=1)
     else:
-        own = np.zeros_like(unscored)
-        for reason in _NO_ESTIMATE:
-            where = {"before_start": leading, "preallocated": trailing}.get(reason, unscored)
-            after, before = (_records(side, [reason]) for side in (channel, was))
-            own |= _explained(unscored & where & ~own, place, after, before, stride)
-        if (
-            len(new) + _rows(channel, _NO_ESTIMATE) >= channel.runs * channel.rows
-        ):  # no row has another reason
-            own = unscored
-    return own | absent
+        unscored[unscored] = _has_reason(channel, steps, _NO_ESTIMATE).any(axis=1)
+    return unscored | absent
 
 
 def _gap_lengths(base: StepStatistics, steps: Bools) -> Floats:
@@ -112,43 +99,18 @@ def _stride(base: StepStatistics, new: StepStatistics, aligned: Alignment) -> fl
     return min(float(np.quantile(ratios, 0.5, method="higher")), LOST_ROWS) if len(ratios) else 1.0
 
 
-def _records(channel: Channel, reasons: Collection[str], dim: int | None = None) -> list[LeftOut]:
-    """Those of whole rows, or those that name one dimension."""
-    records = [record for record in channel.left_out if record.reason in reasons]
-    if dim is None:
-        return [record for record in records if set(record.dims) in (set(), set(channel.names))]
-    return [record for record in records if channel.names[dim] in record.dims]
-
-
-def _rows(channel: Channel, reasons: Collection[str]) -> int:
-    return sum(record.rows for record in _records(channel, reasons))
-
-
-def _explained(
-    steps: Bools, place: Ints, new: list[LeftOut], base: list[LeftOut], stride: float = 1.0
-) -> Bools:
-    """The steps that NEW's records account for, beyond as many as BASE leaves out itself.
-
-    A record holds its first row and a count, so these are the first so many from that row on.
-    `place` is each step's run and row in NEW.
-    """
-    chosen = np.zeros_like(steps)
-    if new:
-        count = round(stride * sum(r.rows for r in new)) - sum(r.rows for r in base)
-        first = min(record.first_run << 32 | record.first_row for record in new)
-        chosen[np.flatnonzero(steps & (place >= first))[: max(count, 0)]] = True
-    return chosen
+def _has_reason(channel: Channel, steps: Ints, reasons: Collection[Reason]) -> Bools:
+    """(K, n) whether a channel leaves out each dimension of some steps for one of the reasons."""
+    return np.isin(channel.reasons[steps], [CODES[reason] for reason in reasons])
 
 
 def abandoned_dimension(old: Side, now: Side) -> str | None:
     """A sentence about the dimensions that BASE estimates and NEW never does, on any data."""
     (_, base), (channel, new) = old, now
     gone = np.isnan(new.error).all(axis=0) & ~np.isnan(base.error).all(axis=0)
-    names = [
-        channel.names[i]
-        for i in np.flatnonzero(gone).tolist()
-        if _records(channel, _NO_ESTIMATE, i)
-    ]
+    usable = channel.starts[new.run] + new.row
+    gone &= _has_reason(channel, usable, _NO_ESTIMATE).any(axis=0)
+    names = [channel.names[i] for i in np.flatnonzero(gone).tolist()]
     return f"NEW gives no estimate of {listed(names)}, and BASE does." if names else None
 
 

@@ -127,6 +127,11 @@ TEST_KEYS = {
         "Test repeated rows, zero errors, placeholder covariances and fill values as they stand, "
         "instead of leaving them out.",
     ),
+    "fill_value": Key(
+        optional(number("a number from -1e50 to 1e50", math.isfinite)),
+        "X",
+        "A truth or measurement of exactly this value is missing; 0 must fill the whole row.",
+    ),
     "dims": Key(values.dims, "LIST", "Test only these, by index or name: 0,1.", example="[0, 1]"),
     "angles": Key(values.angles, "LIST", "Dimensions in radians that wrap.", example="[2]"),
     "start": Key(values.row, "ROW", "First row considered, counting from 0.", example="0"),

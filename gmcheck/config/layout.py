@@ -15,6 +15,7 @@ DATASET_KEYS = (
     "means",
     "errors",
     "innovations",
+    "particles",
     "covariances",
     "truth",
     "observed",
@@ -35,6 +36,7 @@ FORMS = (
     "packed_lower",
     "packed_std",
     "packed_correlation",
+    "packed_roots",
     "flat",
 )
 
@@ -51,7 +53,8 @@ _SPELLINGS = {
 }
 _EXCLUSIVE = (
     ("weights", "log_weights"),
-    ("means", "errors", "innovations"),
+    ("means", "errors", "innovations", "particles"),
+    ("covariances", "particles"),
     ("truth", "observed", "errors", "innovations"),
     ("truth_time", "errors", "innovations"),
     ("truth_dims", "errors", "innovations"),

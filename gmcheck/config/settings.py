@@ -8,6 +8,7 @@ from gmcheck.config.layout import Layout
 from gmcheck.config.values import as_json
 
 Frame = Literal["body", "world"]
+_NO_KEYS = ("options", "selected", "config_path", "open_guesses", "other_reading", "labelled_frame")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Options:
     gate: float | None = None  # the Mahalanobis distance beyond which measurements were rejected
     detection_probability: float | None = None  # None: not stated, which with a gate means 1
     keep_rows: bool = False  # test placeholders and repeated rows as they stand
+    fill_value: float | None = None  # a number that stands for a missing truth or observation
     metric: Literal["log_score", "rmse"] = "log_score"  # of `compare`
     margin: float = 0.0  # what NEW may lose: nats of log score a step, or a share of the RMSE
 
@@ -74,6 +76,8 @@ class Settings:
     position_error: Frame | None = None
     config_path: str | None = None
     open_guesses: tuple[str, ...] = ()  # of `init`, which the config still marks as unsettled
+    other_reading: bool = False  # take the second of two readings that a file leaves open
+    labelled_frame: Frame | None = None  # for cnspy's body-frame label, once chosen for a command
 
     def channel(self, name: str) -> ChannelSettings:
         """The settings of a channel, whether or not the config names it."""
@@ -100,8 +104,4 @@ class Settings:
             name: channel.options.to_dict() | channel.layout.to_dict()
             for name, channel in self.channels.items()
         }
-        return {
-            k: v
-            for k, v in keys.items()
-            if k not in ("options", "selected", "config_path", "open_guesses")
-        }
+        return {key: value for key, value in keys.items() if key not in _NO_KEYS}

@@ -15,6 +15,7 @@ from gmcheck.errors import LogError
 from gmcheck.evaluate.passes import Passes, about
 from gmcheck.evaluate.pool_summary import common_folder, distinct_warnings
 from gmcheck.logs import open_log
+from gmcheck.model import left_out
 from gmcheck.model.channel import Log
 from gmcheck.model.left_out import Omission
 from gmcheck.residuals.statistics import StepStatistics
@@ -47,8 +48,8 @@ def gather_pair(base: Any, new: Any, settings: Settings) -> Pair:
                 f"{other}: there is no channel {name}, which {one} has. "
                 "Choose the channels to compare with --channel"
             )
-    warnings = [f"BASE: {text}" for text in before.warnings]
-    warnings += [f"NEW: {text}" for text in after.warnings]
+    warnings = [left_out.about("BASE", text) for text in before.warnings]
+    warnings += [left_out.about("NEW", text) for text in after.warnings]
     matches, channels = {}, {}
     for name in now:
         with about(path, name):

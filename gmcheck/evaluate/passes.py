@@ -40,8 +40,14 @@ class Passes:
         """The first pass: the N steps left to test. `as_logged` ignores `gate`."""
         channel, options = self.channel, self.options
         gate = None if as_logged or channel.kind == "state" else options.gate
-        blocks = (reduce_block(channel, b, gate, options.tolerance) for b in self._blocks(0))
-        stats = collect(blocks, channel.runs * channel.rows)
+
+        def reduced(blocks: Iterator[Block]) -> StepStatistics:
+            columns = (
+                reduce_block(channel, b, gate, options.tolerance) for b in self._blocks(0, blocks)
+            )
+            return collect(columns, int(channel.starts[-1]))
+
+        stats: StepStatistics = channel.first_pass(reduced)
         with about(self.path, channel.name):
             self.under_test = _under_test(stats, options)
         if channel.missing is not None:
@@ -55,7 +61,9 @@ class Passes:
         """The second pass: the N steps, or those of them where the (N,) mask is set."""
         wanted, first = self.under_test.copy(), 0
         wanted[self.under_test] = True if chosen is None else chosen
-        for block in self._blocks(1):
+        for block in self._blocks(
+            1, [self._only_block] if self._only_block else self.channel.blocks()
+        ):
             mask = wanted[first : first + len(block.row)]
             first += len(block.row)
             if mask.any():
@@ -79,12 +87,14 @@ class Passes:
 
     def _gaps(self, missing: Bools, stats: StepStatistics, gate: float | None) -> Missing:
         """Find the gaps, and take from `under_test` what a gate makes unfit to test."""
+        starts = self.channel.starts
+        steps = starts[stats.run] + stats.row
         if gate is None:
-            return find_gaps(missing, stats.run, stats.row)[0]
+            return find_gaps(missing, starts, steps)[0]
         outside = stats.raw_q >= largest_nis(gate)
         missing = missing.copy()
-        missing[stats.run[outside], stats.row[outside]] = True
-        gaps, follows = find_gaps(missing, stats.run, stats.row)
+        missing[steps[outside]] = True
+        gaps, follows = find_gaps(missing, starts, steps)
         inside = self.under_test & ~outside
         follows &= inside & ~stats.impossible.any(axis=1)
         # Where most rows follow a gap, the gaps are the sensor's doing, or the filter is lost.
@@ -94,16 +104,15 @@ class Passes:
             self.under_test = inside & ~follows
         return replace(gaps, outside=int(outside.sum()), after_gaps=int(follows.sum()))
 
-    def _blocks(self, done: int) -> Iterator[Block]:
+    def _blocks(self, done: int, source: Iterable[Block]) -> Iterator[Block]:
         """A log of one block is read once. Larger ones are read again rather than kept."""
         channel = self.channel
-        source = [self._only_block] if self._only_block else channel.blocks()
         for count, block in enumerate(source):
             self._only_block = None if count else block
             yield block
             if self._advance:
-                steps = int(block.run[-1]) * channel.rows + int(block.row[-1]) + 1
-                self._advance((done + steps / (channel.runs * channel.rows)) / 2)
+                steps = int(channel.starts[block.run[-1]] + block.row[-1]) + 1
+                self._advance((done + steps / int(channel.starts[-1])) / 2)
 
 
 @contextmanager

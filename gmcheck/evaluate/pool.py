@@ -16,9 +16,10 @@ from gmcheck.evaluate.assessment import Assessment, assess, explain
 from gmcheck.evaluate.levels import conclude
 from gmcheck.evaluate.passes import Passes
 from gmcheck.evaluate.pool_summary import common_folder, distinct_warnings
+from gmcheck.evaluate.single import unused_keys
 from gmcheck.logs import open_log
 from gmcheck.model.channel import Kind
-from gmcheck.model.left_out import LeftOut
+from gmcheck.model.left_out import LeftOut, Omission
 from gmcheck.residuals.statistics import StepStatistics, join_runs
 from gmcheck.results import LogResult
 
@@ -42,6 +43,7 @@ class Evidence:
     path: str
     channels: dict[str, _Part]
     warnings: tuple[str, ...]
+    omitted: tuple[Omission, ...]
 
 
 def gather(source: Any, settings: Settings) -> Evidence:
@@ -54,7 +56,7 @@ def gather(source: Any, settings: Settings) -> Evidence:
             parts[channel.name] = _Part(
                 log.path, channel.kind, channel.names, stats, spectra, tuple(channel.left_out)
             )
-        return Evidence(log.path, parts, tuple(log.warnings))
+        return Evidence(log.path, parts, (*log.warnings, *unused_keys(log, settings)), log.omitted)
 
 
 def check_pool(evidence: Sequence[Evidence], settings: Settings) -> LogResult:
@@ -83,7 +85,9 @@ def check_pool(evidence: Sequence[Evidence], settings: Settings) -> LogResult:
         for channel, own in zip(channels, parts, strict=True)
     )
     causes = explain(assessments, channels, settings.alpha)
-    return LogResult(path, channels, (*warnings, *notes), members=members, causes=causes)
+    omitted = tuple(each for log in evidence for each in log.omitted)
+    told = (*warnings, *notes)
+    return LogResult(path, channels, told, members=members, causes=causes, omitted=omitted)
 
 
 def _assess(name: str, parts: list[_Part], settings: Settings, warnings: list[str]) -> Assessment:

@@ -12,6 +12,7 @@ from gmcheck.evaluate.assessment import Assessment, assess, explain
 from gmcheck.evaluate.levels import conclude
 from gmcheck.evaluate.passes import Passes, about
 from gmcheck.logs import open_log
+from gmcheck.model.channel import Log
 from gmcheck.results import LogResult
 
 
@@ -38,7 +39,7 @@ def check_log(
             settings,
             alpha,
         )
-        warnings = [*log.warnings, *duplicates, *warnings, *_unused_keys(passes)]
+        warnings = [*log.warnings, *duplicates, *warnings, *unused_keys(log, settings)]
         causes = explain(assessments, channels, alpha)
         return LogResult(log.path, channels, tuple(warnings), causes=causes, omitted=log.omitted)
 
@@ -53,8 +54,10 @@ def _assess(passes: Passes, warnings: list[str]) -> Assessment:
     return replace(found, channel=replace(found.channel, left_out=tuple(channel.left_out)))
 
 
-def _unused_keys(passes: list[Passes]) -> list[str]:
-    stated = any(each.options.gate or each.options.detection_probability for each in passes)
-    if not stated or any(each.channel.kind == "measurement" for each in passes):
+def unused_keys(log: Log, settings: Settings) -> list[str]:
+    """A warning if keys for measurements are set, and the log has none."""
+    options = [settings.channel(channel.name).options for channel in log.channels]
+    stated = any(each.gate or each.detection_probability for each in options)
+    if not stated or any(channel.kind == "measurement" for channel in log.channels):
         return []
     return ["`gate` and `detection_probability` were not used: no measurement channel was tested"]

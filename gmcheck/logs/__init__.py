@@ -1,7 +1,9 @@
 """Files and arrays to validated channels. All knowledge of formats ends here.
 
-Each package imports only those before it: tree, tables, mapping, columns, geometry, formats,
-ingest, suggest.
+    reader -> tree -> named series -> route (units, time, frames) -> screening -> channel
+
+Each module imports only those before it: units, names, tree, tables, mapping, columns, geometry,
+series, poses, route, formats, ingest, suggest.
 """
 
 from collections.abc import Iterator
@@ -11,7 +13,7 @@ from typing import Any
 from gmcheck.config.settings import Settings
 from gmcheck.logs.formats.registry import SCANNED_SUFFIXES, is_frame, located
 from gmcheck.logs.ingest.channels import channel
-from gmcheck.logs.opening import in_order, opened
+from gmcheck.logs.opening import opened
 from gmcheck.model.channel import Log
 
 __all__ = ["LOG_SUFFIXES", "is_frame", "open_log"]
@@ -24,13 +26,8 @@ def open_log(source: Any, settings: Settings) -> Iterator[Log]:
     """Open a path, an h5py file, a DataFrame, one channel's arrays, or a mapping of channels."""
     with opened(source, settings) as log:
         with located(log.path), log.noting_warnings():
-            plans = [log.plan(name, base) for name, base in log.discover().items()]
-        plans.sort(key=lambda plan: (plan.members.kind != "state", in_order(plan.members.name)))
-        warnings = log.warnings()
-        omitted = log.contents.omitted
-        warnings += [each.summary for each in omitted]
-        channels = tuple(channel(plan, log.path, warnings, omitted) for plan in plans)
-        tested = {each.name for each in channels}
-        yield Log(
-            log.path, channels, warnings, tuple(o for o in omitted if o.channel not in tested)
-        )
+            plans = log.plans()
+        warnings, tested = log.warnings(), {plan.members.name for plan in plans}
+        channels = tuple(channel(plan, log.path, warnings, log.omitted) for plan in plans)
+        omitted = tuple(each for each in log.omitted if each.channel not in tested)
+        yield Log(log.path, channels, warnings, omitted)

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.model.cholesky import Cholesky, factorize
@@ -27,9 +30,11 @@ class Block:
     time: Floats | None  # (B,) seconds
     log_weights: Floats  # (B, G) normalised; G may differ between blocks
     means: Floats  # (B, G, n)
-    covariances: Floats  # (B, G, n, n) symmetric, positive semidefinite to rounding
+    covariances: Floats  # (B, G, n, n) positive semidefinite; of `particles`, read-only zeros
     values: Floats  # (B, n) the truth, or the observed measurement
     present: Bools  # (B, n) where there is a value to test
+    # (B, 3, 3) from the truth's body frame to the axes of `Channel.position`; NaN where unknown.
+    attitude: Floats | None = None
 
     @cached_property
     def cholesky(self) -> Cholesky:
@@ -42,21 +47,34 @@ class Channel:
     """One stream of mixtures and the values they claim to describe.
 
     `dims`, `angles`, `start` and `stop` are already applied. `blocks()` makes one pass over the
-    data, and raises LogError at an invalid step or if no step is usable. `missing` and `left_out`
-    are complete after one whole pass.
+    data, and raises LogError at an invalid step or if no step is usable. `reasons`, `missing`
+    and `left_out` are complete after one whole pass.
     """
 
     name: str
     kind: Kind
     names: tuple[str, ...]  # (n,) of the tested dimensions
     angles: tuple[int, ...]  # indices into `names`
-    runs: int
-    rows: int  # per run, in the file
+    starts: Ints  # (R + 1,) the rows of the file before each run, and then all its rows
     covariance_epsilon: float  # relative rounding of the covariances as they were stored
     value_epsilon: float  # likewise of the means and values
     blocks: Callable[[], Iterator[Block]]
-    missing: Bools | None = None  # (runs, rows) a measurement is due and has no value at all
+    # Gives `blocks()` to a function. It reads the log once less, but may start the function anew.
+    first_pass: Callable[[Callable[[Iterator[Block]], Any]], Any]
+    reasons: NDArray[np.uint8]  # (N, n) for each row of the file: 0, or the code of a reason
+    missing: Bools | None = None  # for each row of the file: a measurement is due, and has no value
     left_out: list[LeftOut] = field(default_factory=list)
+    position: tuple[int, ...] = ()  # indices into `names` of the position's axes, in their order
+    format: str = ""  # px4, rtklib, ros, openvins or cnspy; empty for tables and arrays
+
+    @property
+    def runs(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def rows(self) -> int:
+        """Of the longest run."""
+        return int(np.diff(self.starts).max())
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ that names `dims` counts usable rows in which those dimensions were not tested.
 """
 
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 Reason = Literal[
     "not_selected",
@@ -24,6 +24,7 @@ Reason = Literal[
     "not_in_use",
     "unsupported",
 ]
+CODES: dict[Reason, int] = {reason: code for code, reason in enumerate(get_args(Reason), 1)}
 
 # A channel may mark rows itself, in a boolean dataset `left_out_<reason>` with one entry a row.
 MARKED: dict[Reason, str] = {
@@ -59,3 +60,20 @@ class Omission:
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+
+def not_selected(channel: str) -> Omission:
+    """The omission of a channel that `--channel` does not name."""
+    return Omission(channel, "not_selected", None, f"{channel} was not selected")
+
+
+class Doubt(str):
+    """A warning that a file allows two readings. It names the key that settles which is meant.
+
+    The stricter reading is tested. If the other gives another verdict, neither is reported.
+    """
+
+
+def about(subject: str, warning: str) -> str:
+    """A warning with its subject in front. A Doubt stays one."""
+    return type(warning)(f"{subject}: {warning}")

@@ -7,11 +7,13 @@ from typing import NamedTuple
 from gmcheck.checks.inputs import CONFIDENCE
 from gmcheck.diagnosis.records import Cause
 from gmcheck.phrases import counted, listed, number, percent, precise, probability, span
+from gmcheck.report.untested import untested_parts
 from gmcheck.results import ChannelResult, CheckResult, LogResult, Outcome
 
 # What the field calls the NDS, by the kind of channel.
 NDS_NAMES = {"state": "NEES", "measurement": "NIS"}
 _LOGGING_MISTAKES = ("updated_prediction", "covariance_form")
+_NOT_LOST = ("repeat", "preallocated", "not_selected", "not_in_use", "no_measurement")
 _KNOBS = ("process_noise", "measurement_noise", "noise_scale", "state_covariance")
 
 
@@ -46,8 +48,9 @@ def conclusion(outcome: Outcome) -> str:
         return f"too many rows are missing in {listed(failed)}"
     if failed:
         return f"the stated uncertainty does not match the errors in {listed(failed)}"
+    rest = f". {parts}" if (parts := untested_parts(log)) else ""
     but = f", but {listed(caveats)}" if (caveats := _caveats(log)) else ""
-    return f"{counted(len(gates), 'test')} found no inconsistency{but}"
+    return f"{counted(len(gates), 'test')} found no inconsistency{but}{rest}"
 
 
 def _caveats(log: LogResult) -> list[str]:
@@ -65,8 +68,8 @@ def _caveats(log: LogResult) -> list[str]:
 
 
 def is_mostly_untested(channel: ChannelResult) -> bool:
-    """Copies, and rows that were never written, do not count: they hold nothing to test."""
-    records = (r for r in channel.left_out if r.reason not in ("repeat", "preallocated"))
+    """Rows that hold nothing to test, or that the user left out, do not count."""
+    records = (r for r in channel.left_out if r.reason not in _NOT_LOST)
     left_out = sum(record.rows for record in records if not record.dims)
     return max(left_out, channel.missing_rows or 0) > channel.usable_steps
 

@@ -26,24 +26,28 @@ class Missing:
         return int(self.lengths.sum())
 
 
-def find_gaps(missing: Bools, run: Ints, row: Ints) -> tuple[Missing, Bools]:
-    """The gaps in a (runs, rows) mask, and which of the (N,) usable steps come right after one.
+def find_gaps(missing: Bools, starts: Ints, steps: Ints) -> tuple[Missing, Bools]:
+    """The gaps in a mask over the rows of runs with these `starts`, and which of the (N,) usable
+    `steps` come right after one.
 
     A row that is neither missing nor usable, such as a repeat, does not end a gap.
     """
     if not missing.any():
         none = np.zeros(0, dtype=np.int64)
-        return Missing(len(row), none, none, none, none, len(row)), np.zeros(len(row), dtype=bool)
+        return Missing(len(steps), none, none, none, none, len(steps)), np.zeros(
+            len(steps), dtype=bool
+        )
     due = missing.copy()
-    due[run, row] = True
-    runs, rows = np.nonzero(due)
+    due[steps] = True
+    runs = np.searchsorted(starts, np.flatnonzero(due), side="right") - 1
+    rows = np.flatnonzero(due) - starts[runs]
     absent = missing[due]
     after = np.concatenate([[False], absent[:-1] & (runs[1:] == runs[:-1])])
     firsts = np.flatnonzero(absent & ~after)
     lasts = np.flatnonzero(absent & ~np.append((absent & after)[1:], False))
     gaps = runs[firsts], rows[firsts], rows[lasts], lasts - firsts + 1
     due[due] = after
-    return Missing(len(absent), *gaps, int((~after).sum())), due[run, row]
+    return Missing(len(absent), *gaps, int((~after).sum())), due[steps]
 
 
 def join_gaps(parts: Sequence[Missing], first_runs: Sequence[int]) -> Missing:

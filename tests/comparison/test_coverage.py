@@ -77,6 +77,8 @@ WORSE = {
     "an axis for a while": (BASE, put(BASE, slice(100, 200), "var_y", 1e6), "for y in rows 100"),
     "the last run": (runs(A, B, C), runs(A, B), "of run 2"),
     "the first run": (runs(A, B, C), runs(B, C), "of run 0"),
+    "the end of a run": (runs(A, B, C), runs(A, B[:40], C), "rows 40 to 99 of run 1"),
+    "the end of a run, sparse truth": (runs(SPARSE, C), runs(SPARSE[:100], C), "100 to 295"),
     "starts late, another frame": (BASE, keep(TURNED, slice(200, None)), "rows 0 to 19"),
     "a constant truth": (STILL, keep(STILL, slice(100)), "rows 100 to 299"),
 }

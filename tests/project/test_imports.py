@@ -9,8 +9,16 @@ from tests.support import ROOT
 # Each may import only from those before it. A new package or top-level module needs its place.
 ORDER = [
     *("version", "errors", "phrases", "escape", "atomic", "arrays", "model", "config"),
-    *("logs.tree", "logs.tables", "logs.mapping", "logs.columns"),
-    *("logs.geometry", "logs.poses", "logs.formats", "logs.ingest", "logs"),
+    *("logs.units", "logs.names", "logs.tree", "logs.tables", "logs.mapping", "logs.columns"),
+    *(
+        "logs.geometry",
+        "logs.series",
+        "logs.poses",
+        "logs.route",
+        "logs.formats",
+        "logs.ingest",
+        "logs",
+    ),
     *(
         "logs.suggest",
         "distribution",

@@ -7,7 +7,7 @@ from itertools import product
 
 from gmcheck.config.layout import Source
 from gmcheck.logs.columns.elements import Elements, Entries, named_elements, numbered_elements
-from gmcheck.logs.columns.names import SPREADS, Mark, Name, in_unusual_order, is_numbered, spelled
+from gmcheck.logs.names import SPREADS, Mark, Name, in_unusual_order, is_numbered, spelled
 from gmcheck.phrases import listed
 
 _LETTERS = ("p", "s", "c")  # P_xx, S00, Cxy
@@ -48,7 +48,7 @@ def as_spread(name: Name) -> Spread | None:
         label.remove(letter)
     elif kind is None and label and label[0].startswith(_LETTERS):
         letter, label[0] = label[0][0], label[0][1:]
-    if (kind is None and not letter) or name.marks & {Mark.TRUTH, Mark.REFERENCE}:
+    if (kind is None and not letter) or name.is_truth:
         return None
     return Spread(name, kind or Mark.COVARIANCE, letter, spelled(label))
 
@@ -73,7 +73,7 @@ def find_covariance(dims: list[Name], spreads: Sequence[Spread]) -> Covariance |
 def _best_reading(dims: list[Name], spreads: Sequence[Spread]) -> Covariance | None:
     """One way of naming holds for all the columns: the one that finds a place for most."""
     readings = named_elements(dims, " ".join(spread.element for spread in spreads))
-    found = filter(None, (_read(dims, spreads, elements) for elements in readings))
+    found = filter(None, (read_covariance(dims, spreads, elements) for elements in readings))
     return max(
         found, key=lambda c: (sum(map(bool, c.source.columns)), -len(c.doubts)), default=None
     )
@@ -97,7 +97,10 @@ def _in_order_of_columns(dims: list[Name], spreads: Sequence[Spread]) -> Covaria
     return replace(found, dims=dims, by_order=True, notes=[f"took {taken}", *found.notes])
 
 
-def _read(dims: list[Name], spreads: Sequence[Spread], elements: Elements) -> Covariance | None:
+def read_covariance(
+    dims: list[Name], spreads: Sequence[Spread], elements: Elements
+) -> Covariance | None:
+    """The covariance in those of the columns whose elements have a place."""
     doubts: list[str] = []
     found: dict[Mark, Entries] = {mark: {} for mark in SPREADS}
     for kind in SPREADS:

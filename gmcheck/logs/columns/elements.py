@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-from gmcheck.logs.columns.names import Name, in_unusual_order, spelled, spellings, unabridged
+from gmcheck.logs.names import Name, in_unusual_order, spelled, spellings, unabridged
 
 Place = tuple[int, int]
 Entries = dict[Place, str]  # the column of each element of the matrix

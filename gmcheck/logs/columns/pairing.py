@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from gmcheck.logs.columns.covariance import Covariance, Spread, find_covariance
-from gmcheck.logs.columns.names import Mark, Name, match, match_in_order
 from gmcheck.logs.columns.vectors import Role, Vector
+from gmcheck.logs.names import Mark, Name, match, match_in_order
 from gmcheck.model.channel import Kind
 
 _MEASURED_STEMS = ("", "z", "y")

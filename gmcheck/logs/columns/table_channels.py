@@ -12,16 +12,18 @@ import numpy as np
 
 from gmcheck.config.layout import Layout, Source
 from gmcheck.logs.columns.covariance import Spread, as_spread
-from gmcheck.logs.columns.names import Mark, Name, parse, spelled
+from gmcheck.logs.columns.navigation import covariance_of, is_table_of_fixes
 from gmcheck.logs.columns.pairing import Pairing, pairings
-from gmcheck.logs.columns.placing import find_steps
-from gmcheck.logs.columns.vectors import find_vectors
-from gmcheck.logs.mapping.members import flow
+from gmcheck.logs.columns.placing import find_steps, places_a_row
+from gmcheck.logs.columns.vectors import Role, Vector, find_vectors
+from gmcheck.logs.mapping.forms import diagonal_of
+from gmcheck.logs.mapping.from_table import stated_unit
+from gmcheck.logs.mapping.members import Untested, flow
+from gmcheck.logs.names import ANGLES, GEODETIC, Mark, Name, axes_of, parse, spelled
 from gmcheck.logs.tree.nodes import Array, Group
+from gmcheck.logs.units import METRE, RADIAN, unit_of
 from gmcheck.phrases import listed
 
-_ANGLES = ("yaw", "heading", "psi", "theta", "phi", "bearing", "azimuth", "course", "angle", "roll")
-_GEODETIC = ("lat", "latitude", "lon", "long", "longitude")
 _DIMENSION_KEYS = ("names", "truth_dims")
 
 
@@ -35,7 +37,7 @@ class GuessedChannel:
     doubts: dict[str, str]  # by the key that would settle each
     notes: list[str]
     complete: bool  # False if the truth has to come from another file
-    one_unit: bool = True  # False if the numbers would have to be converted first
+    untested: tuple[Untested, ...] = ()
 
     def lines(self) -> dict[str, str]:
         """The YAML of each key."""
@@ -51,6 +53,8 @@ def guess_channels(table: Group, truth_elsewhere: bool = False) -> list[GuessedC
     steps = find_steps(table, names, doubts)
     placing = {steps.component, *(steps.run or ()), *(s and s.path for s in steps.sources.values())}
     names = [name for name in names if name.column not in placing]
+    if fixes := _fixes(table, names, steps, doubts):
+        return fixes
     entries = {spread.name for spread in map(as_spread, names) if spread and spread.is_entry}
     vectors = find_vectors(
         [n for n in names if n not in entries and (n.marks or _is_numbers(table, n))]
@@ -64,7 +68,47 @@ def guess_channels(table: Group, truth_elsewhere: bool = False) -> list[GuessedC
         name = owner if best.kind == "state" else f"{owner}_measurement".lstrip("_")
         chosen.setdefault(name or "state", best)
     channels = [_channel(name, pairing, steps, table, doubts) for name, pairing in chosen.items()]
-    return sorted(channels, key=lambda channel: chosen[channel.name].kind != "state")
+    channels.sort(key=lambda channel: chosen[channel.name].kind != "state")
+    return [_with_unused(channels[0], channels, names), *channels[1:]] if channels else []
+
+
+def _fixes(
+    table: Group, names: list[Name], steps: Layout, doubts: dict[str, str]
+) -> list[GuessedChannel]:
+    """The position of a table of fixes, if that is what it is."""
+    own, true = (axes_of([name.column for name in names], truth) for truth in (False, True))
+    axes = {axis: own[axis] for axis in GEODETIC if axis in own}
+    if not is_table_of_fixes(own) or not (covariance := covariance_of(axes, names)):
+        return []
+    kept = [axis for axis, column in axes.items() if parse(column) in covariance.dims]
+    values = {i: parse(true[axis]) for i, axis in enumerate(kept) if axis in true}
+    vector = Vector(Role.ESTIMATE, [parse(column) for column in axes.values()])
+    found = _channel("position", Pairing("state", vector, covariance, values), steps, table, doubts)
+    return [found] if len(kept) > 1 else []
+
+
+def _with_unused(
+    first: GuessedChannel, channels: list[GuessedChannel], names: list[Name]
+) -> GuessedChannel:
+    """Count the dimensions that have a truth or a variance, but are in no channel."""
+    sources = [s for channel in channels for s in channel.layout.sources.values() if s]
+    used = [parse(column) for source in sources for column in source.columns if column]
+    known = {spelled(name.label) for name in used if name.label} | {name.axis for name in used}
+    known |= {dim for channel in channels for each in channel.untested for dim in each.dims}
+    unused = [
+        name
+        for name in names
+        if (name.is_truth or name.marks in ({Mark.VARIANCE}, {Mark.STD}, {Mark.SIGMA}))
+        and name not in used
+        and not places_a_row(name)
+        and not {spelled(name.label), name.axis or ""} & known
+    ]
+    if not unused:
+        return first
+    dims = tuple(dict.fromkeys(spelled(name.label) or name.column for name in unused))
+    text = f"{listed(dims)} was not tested: found no estimate with a variance to go with "
+    record = Untested(dims, "no_estimate", text + listed([name.column for name in unused]))
+    return replace(first, untested=(*first.untested, record))
 
 
 def why_no_channel(table: Group) -> str:
@@ -132,17 +176,20 @@ def _channel(
         k: s for k, s in steps.sources.items() if s and (k != "truth_time" or "truth" in sources)
     }
     partial = tuple(labels[i] for i in known) if 0 < len(known) < len(dims) else None
-    notes = list(covariance.notes)
-    rest = [n.column for n in pairing.vector.names if n.marks and n not in dims]
-    if rest:
-        notes.append(f"found no variance for {listed(rest)}, and did not test that")
+    rest = [
+        name
+        for name in pairing.vector.names
+        if (name.marks or name.axis in GEODETIC) and name not in dims
+    ]
+    text = f"found no variance for {', '.join(name.column for name in rest)}, and did not test that"
+    untested = Untested(tuple(spelled(name.label) for name in rest), "no_covariance", text)
     doubts = doubts | pairing.doubts
-    unit_problems = list(_unit_problems(pairing))
-    if problems := [*unit_problems, *covariance.doubts]:
+    if problems := [*_unknown_units(pairing), *covariance.doubts]:
         doubts["covariances"] = problems[0]
     layout = replace(steps, sources=sources, names=labels, truth_dims=partial)
     angles = tuple(label for label, dim in zip(labels, dims, strict=True) if _wraps(dim, table))
-    return GuessedChannel(name, layout, angles, doubts, notes, pairing.complete, not unit_problems)
+    notes, complete = list(covariance.notes), pairing.complete
+    return GuessedChannel(name, layout, angles, doubts, notes, complete, (untested,) * bool(rest))
 
 
 def _labels(dims: list[Name], pairing: Pairing) -> tuple[str, ...]:
@@ -151,29 +198,28 @@ def _labels(dims: list[Name], pairing: Pairing) -> tuple[str, ...]:
     return tuple(labels if len({*labels}) == len(dims) else (dim.column for dim in dims))
 
 
-def _unit_problems(pairing: Pairing) -> Iterator[str]:
-    """Units are never converted, so they have to be the same."""
+def _unknown_units(pairing: Pairing) -> Iterator[str]:
+    """Units that differ, and cannot be converted."""
     dims, source = pairing.covariance.dims, pairing.covariance.source
-    spreads = [parse(column) for column in source.columns if column]
-    n = len(dims)
-    at = {n: range(n), n * n: range(0, n * n, n + 1)}.get(len(source.columns))
-    diagonal = [source.columns[k] for k in at or (i * n - i * (i - 1) // 2 for i in range(n))]
-    for i, dim in enumerate(dims):
-        if {*dim.label} & {*_GEODETIC}:
-            yield f"{dim.column} seems to be in degrees, and its covariance may be in metres"
-        alike = [dim, pairing.values.get(i, dim), *(s for s in spreads if s.column == diagonal[i])]
-        units = {m[0][:3]: name for name in alike if (m := re.search("[a-z°]+", name.unit))}
-        units = {"m" if unit in ("mps", "met") else unit: name for unit, name in units.items()}
-        if len(units) > 1:
-            yield f"{listed([name.column for name in units.values()])} are in different units"
+    for i, spread in enumerate(diagonal_of(source.form, source.columns, len(dims))):
+        alike = [dims[i], pairing.values.get(i, dims[i]), parse(spread or "")]
+        kinds = {
+            unit.kind if (unit := unit_of(name.unit)) else word[0][:3]: name.column
+            for name in alike
+            if (word := re.search("[a-z°]+", name.unit))
+        }
+        if len(kinds) > 1 and dims[i].axis not in GEODETIC:
+            yield f"{listed([*kinds.values()])} are in different units"
 
 
 def _wraps(dim: Name, table: Group) -> bool:
-    """An angle that covers over half a turn and no more than one or two: so it is in radians."""
+    """An angle in radians, or one that covers over half a turn and no more than one or two."""
     array = table.child(dim.column)
-    if not {*dim.label} & {*_ANGLES} or {*dim.label} & {"rate", "dot", "bias", "v"}:
+    if not {*dim.label} & {*ANGLES} or {*dim.label} & {"rate", "dot", "bias", "v"}:
         return False
-    if not isinstance(array, Array) or dim.unit.startswith(("deg", "°")):
+    unit = unit_of(stated_unit(table, dim.column))
+    if not isinstance(array, Array) or (unit and unit.kind != "angle" and unit != METRE):
         return False
-    low, high = np.fmin.reduce(array.read(())), np.fmax.reduce(array.read(()))
-    return dim.unit == "rad" or bool(high - low > math.pi and max(-low, high) < 2.1 * math.pi)
+    values = array.read(()) * (unit.size if unit else 1)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    return unit == RADIAN or bool(high - low > math.pi and max(-low, high) < 2.1 * math.pi)

@@ -5,20 +5,30 @@ from dataclasses import replace
 
 from gmcheck.config.layout import Layout, Source
 from gmcheck.errors import LogError
-from gmcheck.logs.columns.names import Mark, Name, in_unusual_order, match, parse
 from gmcheck.logs.columns.placing import find_clock, places_a_row, unix_scale
 from gmcheck.logs.columns.vectors import Role, find_vectors
 from gmcheck.logs.mapping.from_table import has_columns
 from gmcheck.logs.mapping.members import Members, section
 from gmcheck.logs.mapping.naming import likely_keys
+from gmcheck.logs.names import (
+    EULER,
+    NED,
+    QUATERNION,
+    XYZ,
+    Mark,
+    Name,
+    axes,
+    in_unusual_order,
+    match,
+    parse,
+    position_axes,
+    quaternion_order,
+)
 from gmcheck.logs.tree.nodes import Array, Group, Other, join
 from gmcheck.logs.tree.paths import find
 
 # The dataset, and the dimension of each of its columns if it does not have them all.
 _Found = tuple[Source, tuple[int, ...] | None]
-
-_QUATERNION = ("qx", "qy", "qz", "qw")
-_GEODETIC = ("latitude", "lat")
 
 
 def place_truth(
@@ -57,7 +67,9 @@ def in_seconds(members: Members) -> Members:
     clocks = {
         role: replace(clock, source=replace(clock.source, scale=unix_scale(clock.array)))
         for role in ("time", "truth_time")
-        if (clock := members.datasets.get(role)) and clock.source.scale == 1
+        if (clock := members.datasets.get(role))
+        and clock.source.scale == 1
+        and clock.array.epoch is None
     }
     return replace(members, datasets=members.datasets | clocks)
 
@@ -94,7 +106,8 @@ def _truth_in(group: Group, dims: Sequence[str]) -> _Found | None:
         if isinstance(node := group.child(name), Array) and max(node.shape, default=0) > 1
     }
     wide = [name for name, array in arrays.items() if sum(k > 1 for k in array.shape) > 1]
-    if len(true := [name for name in wide if "truth" in likely_keys(name)] or wide) == 1:
+    vectors = [name for name in wide if not quaternion_order(name)]
+    if len(true := [name for name in vectors if "truth" in likely_keys(name)] or vectors) == 1:
         return Source(join(group.path, true[0])), None
     names = [parse(name) for name in (group.names if group.rows else arrays) if name not in wide]
     if not (found := _by_columns(dims, names, group)):
@@ -109,21 +122,21 @@ def _by_columns(dims: Sequence[str], names: list[Name], root: Group) -> dict[int
         values = names[1:] if len(names) != len(dims) else names
         return dict(enumerate(values)) if len(values) == (len(dims) or len(values)) else {}
     vectors = find_vectors(names)
-    attitude = (*_QUATERNION, "yaw") if any(name.stem == "qw" for name in names) else ()
+    attitude = (*QUATERNION, *EULER) if any(name.axis == "qw" for name in names) else ()
     # A file that marks its truth may hold estimates too.
     for role in (Role.TRUTH, Role.REFERENCE, Role.UNMARKED):
         offered = [name for vector in vectors if vector.role is role for name in vector.names]
-        if dims and (found := match([parse(dim) for dim in dims], offered)):
+        if dims and (found := _by_names([parse(dim) for dim in dims], offered)):
             return found
         values = [
             name
             for name in offered
-            if name.stem not in attitude and not isinstance(root.child(name.column), Other)
+            if name.axis not in attitude and not isinstance(root.child(name.column), Other)
         ]
         numbered = all(name.index is not None for name in values)
         if numbered:
             values.sort(key=lambda name: name.index or 0)
-        if any(name.stem in _GEODETIC for name in values):
+        if any(name.axis == "latitude" for name in values):
             return {}
         if not numbered and in_unusual_order(values):
             return {}
@@ -131,6 +144,18 @@ def _by_columns(dims: Sequence[str], names: list[Name], root: Group) -> dict[int
         if values and (not dims or ((numbered or unnamed) and len(values) == len(dims))):
             return dict(enumerate(values))
     return {}
+
+
+def _by_names(dims: list[Name], offered: list[Name]) -> dict[int, Name]:
+    """A position may have other axes in the truth, such as latitude and longitude for east and
+    north. Only x and y against north, east and down could be in either order."""
+    found, own, true = match(dims, offered), axes(dims), axes(offered)
+    pairs = [("up", "down"), ("down", "up"), ("vu", "vd"), ("vd", "vu")]
+    ours, theirs = position_axes(own), position_axes(true)
+    if ours and theirs and not {*ours[:2]} <= {*true} and {ours, theirs} != {XYZ, NED}:
+        pairs += zip(ours, theirs, strict=True)
+    crossed = {dims.index(own[a]): true[b] for a, b in pairs if a in own and b in true}
+    return dict(sorted((crossed | found).items()))
 
 
 def _find_clock(root: Group, truth: Source, like: str) -> Source | None:
@@ -153,7 +178,7 @@ def _clock_in(root: Group, folder: str, truth: Source, like: str) -> Source | No
     names = [parse(name) for name in group.names]
     if all(name.stem == "column" for name in names):
         return None if names[0].column in truth.columns else Source(names[0].column)
-    true = [n for n in names if places_a_row(n) and n.marks & {Mark.TRUTH, Mark.REFERENCE}]
+    true = [n for n in names if places_a_row(n) and n.is_truth]
     clock = find_clock(group, true) or find_clock(group, names, like)
     if clock is None or group.rows:
         return clock

@@ -6,8 +6,10 @@ from gmcheck.config.layout import Layout
 from gmcheck.config.settings import ChannelSettings, Settings
 from gmcheck.errors import LogError
 from gmcheck.logs.columns.table_channels import GuessedChannel, guess_channels, why_no_channel
+from gmcheck.logs.mapping.members import Untested
 from gmcheck.logs.mapping.naming import VALUE_KEYS
 from gmcheck.logs.tree.nodes import Group
+from gmcheck.model.left_out import Omission, not_selected
 
 NO_TRUTH = (
     "Log it in columns such as x_true or gt_x, or give its file with --truth FILE. Without a "
@@ -15,8 +17,11 @@ NO_TRUTH = (
 )
 
 
-def with_guess(table: Group, settings: Settings, warnings: list[str]) -> Settings:
-    """What the config says of a channel goes before what is guessed."""
+def with_guess(
+    table: Group, settings: Settings, warnings: list[str], omitted: list[Omission]
+) -> tuple[Settings, dict[str, tuple[Untested, ...]]]:
+    """The settings, and each channel's untested dimensions. What the config says of a channel
+    goes before what is guessed."""
     guesses = guess_channels(table, settings.truth is not None)
     if not guesses:
         raise LogError(why_no_channel(table))
@@ -32,8 +37,12 @@ def with_guess(table: Group, settings: Settings, warnings: list[str]) -> Setting
         problem = f"no column seems to hold the truth of {guess.lines()['means']}"
         if not channels:
             raise LogError(f"{problem}. {NO_TRUTH}")
-        warnings.append(f"{guess.name} was not tested: {problem}")
-    return replace(settings, channels={**settings.channels, **channels})
+        omitted.append(
+            Omission(guess.name, "no_truth", None, f"{guess.name} was not tested: {problem}")
+        )
+    omitted += [not_selected(guess.name) for guess in guesses if guess not in wanted]
+    untested = {guess.name: guess.untested for guess in wanted}
+    return replace(settings, channels={**settings.channels, **channels}), untested
 
 
 def _merged(

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
-from gmcheck.logs.columns.names import SPREADS, Mark, Name
 from gmcheck.logs.columns.placing import places_a_row
+from gmcheck.logs.names import ESTIMATES, SPREADS, Mark, Name
 
 
 class Role(IntEnum):
@@ -61,7 +61,7 @@ def find_vectors(names: Sequence[Name]) -> list[Vector]:
 
 
 def _role(name: Name) -> Role:
-    estimated = name.marks & {Mark.ESTIMATE, Mark.POSTERIOR, Mark.MEAN}
+    estimated = name.marks & {*ESTIMATES}
     for applies, role in (
         (Mark.INNOVATION in name.marks, Role.INNOVATION),
         (Mark.ERROR in name.marks, Role.ERROR),

@@ -7,14 +7,14 @@ A reader is a module with two functions:
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from gmcheck.config.settings import Settings
 from gmcheck.errors import LogError
-from gmcheck.logs.poses.trajectory import Trajectory
+from gmcheck.logs.series.series import Frame
 from gmcheck.logs.tree.nodes import Group
 from gmcheck.model.left_out import Omission
 
@@ -37,11 +37,11 @@ class Contents:
     root: Group
     warnings: Sequence[str] = ()  # for the report
     listing: Iterable[str] = ()  # what `inspect` shows in place of the datasets
-    # For a format whose channels exist only once its truth is known: their root. It is given the
-    # truth, if there is one, and a list to add warnings to.
-    join: "Callable[[Truth | None, list[str]], Group] | None" = None
     omitted: Sequence[Omission] = ()  # what the file holds and `root` lacks; each is a warning too
-    trajectory: Trajectory | None = None  # for a format of poses, as truth for other poses
+    frame: Frame = field(default_factory=Frame)
+    # For a format whose `root` serves only as a truth: the contents to test. It may refuse.
+    estimates: "Callable[[], Contents] | None" = None
+    truth: "Truth | None" = None  # that the file holds apart from the estimates, as in a topic
 
 
 Truth = tuple[str, Contents]  # the name and the contents of a file that holds the truth

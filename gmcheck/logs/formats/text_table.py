@@ -40,6 +40,6 @@ def read(request: Request) -> Iterator[Contents]:
 
 def contents_of(table: Table, format_name: str, request: Request) -> Contents:
     """A table of any origin."""
-    if (poses := pose_contents(table, request.settings)) is not None:
+    if (poses := pose_contents(table, request)) is not None:
         return poses
     return Contents(format_name, as_group(table), table.warnings)

@@ -1,17 +1,14 @@
 """Bring truth from its own clock to the estimates' times."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gmcheck.arrays import EPSILON, Bools, Floats
+from gmcheck.arrays import EPSILON, Bools, Floats, Ints
 from gmcheck.errors import LogError
 from gmcheck.logs.geometry.angles import wrap
 from gmcheck.logs.geometry.clocks import Clock
-from gmcheck.logs.mapping.members import Members, section
 
 _DROPOUT = 1.75  # a gap this many times the usual one lacks a sample
 _AS_DENSE = 1.05  # two clocks of one rate differ by this much through jitter alone
@@ -27,38 +24,12 @@ def linear(before: Floats, after: Floats, fraction: Floats, angles: Sequence[int
     return np.where(np.isinf(before) | np.isinf(after), np.inf, before + fraction[:, None] * change)
 
 
-def associate(
-    members: Members, time: NDArray[Any], truth_time: NDArray[Any], truth: Floats, angles: list[int]
-) -> "TimeAssociation":
-    """One run of a channel, from the stamps as stored. A measurement is never interpolated,
-    since its noise would be averaged away.
-    """
-
-    def clock(role: str, stamps: NDArray[Any]) -> Clock:
-        dataset = members.datasets[role]
-        return Clock(
-            dataset.array.path,
-            stamps,
-            dataset.source.scale,
-            dataset.source.offset,
-            lambda **changes: section(members.name, dataset.line(**changes)),
-        )
-
-    return TimeAssociation(
-        clock("time", time),
-        clock("truth_time", truth_time),
-        truth,
-        partial(linear, angles=angles) if members.kind == "state" else None,
-        angles=angles,
-        epsilon=members.datasets["values"].array.epsilon,
-    )
-
-
 class TimeAssociation:
     """One run's estimates on the truth's clock.
 
-    Truth is interpolated only between neighbours no further apart than the estimates are. With
-    `sparse`, it is also interpolated to the one estimate that is nearest each of its samples.
+    Truth is interpolated only between neighbours no further apart than the estimates are. A
+    sparser one is interpolated to the estimate that is nearest each of its samples, unless half of
+    them have an estimate at their own time; a `smooth` one is interpolated to every estimate.
     Two samples at one time must agree, up to their relative rounding `epsilon` and whole turns of
     the columns `angles`.
     """
@@ -70,7 +41,7 @@ class TimeAssociation:
         truth: Floats,
         interpolate: Interpolation | None = linear,
         *,
-        sparse: bool = False,
+        smooth: bool = False,
         angles: Sequence[int] = (),
         epsilon: float = EPSILON,
     ) -> None:
@@ -78,7 +49,8 @@ class TimeAssociation:
         self.origin = clock.origin()
         self.time = time = clock.seconds(self.origin)
         self.angles, self.conflicts = list(angles), 0
-        self.truth_time, self.truth = self._tidy(truth_clock.seconds(self.origin), truth, epsilon)
+        self.logged_time = truth_clock.seconds(self.origin)
+        self.truth_time, self.truth = self._tidy(self.logged_time, truth, epsilon)
         self.gaps = np.diff(self.truth_time)
         self.step = _usual(np.diff(np.unique(time[np.isfinite(time)])))
         self.truth_step = _usual(self.gaps)
@@ -93,23 +65,43 @@ class TimeAssociation:
         behind, ahead = time - padded[after - 1], padded[after] - time
         self.exact = np.minimum(behind, ahead) <= slack
         bridged = self._bridges()[after - 1]
-        if sparse and interpolate is not None:
-            nearest = np.minimum(behind, ahead) <= self.step / 2
-            bridged |= nearest & (behind + ahead < _DROPOUT * self.truth_step)
+        nearest = np.minimum(behind, ahead) <= self.step / 2
+        samples = np.where(ahead < behind, after, after - 1)
+        synchronous = 2 * len(np.unique(samples[self.exact])) >= len(np.unique(samples[nearest]))
+        if interpolate is not None and (smooth or not synchronous):
+            bridged |= (nearest | smooth) & (behind + ahead < _DROPOUT * self.truth_step)
         self.between = ~self.exact & bridged
         self.first = np.where(self.exact & (ahead < behind), after, after - 1) - 1
         with np.errstate(invalid="ignore"):
             self.fraction = behind / (behind + ahead)
 
-    def values(self, rows: slice) -> Floats:
-        """(rows, m) truth; NaN where there is none."""
-        first, exact, between = self.first[rows], self.exact[rows], self.between[rows]
+    def values(self) -> Floats:
+        """(T, m) truth; NaN where there is none."""
+        first, exact, between = self.first, self.exact, self.between
         values = np.full((len(first), self.truth.shape[1]), np.nan)
         values[exact] = self.truth[first[exact]]
         if self.interpolate is not None and between.any():
             before, after = self.truth[first[between]], self.truth[first[between] + 1]
-            values[between] = self.interpolate(before, after, self.fraction[rows][between])
+            values[between] = self.interpolate(before, after, self.fraction[between])
         return values
+
+    def nearest(self) -> Ints:
+        """(T,) the row of the truth, as it was logged, that is nearest each estimate in time."""
+        order = np.argsort(self.logged_time)
+        times = self.logged_time[order]
+        return order[
+            np.searchsorted((times[:-1] + times[1:]) / 2, self.time).clip(0, len(order) - 1)
+        ]
+
+    def interpolation_error(self) -> Floats:
+        """(m,) how far a sample can be from the line between its neighbours: the 99th percentile.
+        Interpolation across one gap errs by a quarter of that on a smooth path."""
+        if self.interpolate is None or len(self.gaps) < 2 or not self.between.any():
+            return np.zeros(self.truth.shape[1])
+        fraction = self.gaps[:-1] / (self.gaps[:-1] + self.gaps[1:])
+        off = self.truth[1:-1] - linear(self.truth[:-2], self.truth[2:], fraction, self.angles)
+        off[:, self.angles] = wrap(off[:, self.angles])
+        return np.quantile(np.nan_to_num(np.abs(off), posinf=0), 0.99, axis=0)
 
     def why_unmatched(self) -> str:
         """The cause and the remedy, for when no estimate has truth."""
@@ -132,9 +124,9 @@ class TimeAssociation:
         if self.interpolate is None:
             return f"no two times are equal, and measurements are not interpolated: {spans}"
         return (
-            f"no two times are equal, and the truth (every {self.truth_step:.3g} s) is too sparse "
-            f"to interpolate for estimates every {self.step:.3g} s: {spans}. Log an estimate at "
-            "each time of the truth"
+            f"no two times are equal, and the truth (every {self.truth_step:.3g} s) has gaps or is "
+            f"too sparse to interpolate for estimates every {self.step:.3g} s: {spans}. Log an "
+            "estimate at each time of the truth"
         )
 
     def _absolute(self, seconds: Floats) -> Floats:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gmcheck.arrays import Bools, Floats, log_sum_exp
+from gmcheck.arrays import Bools, Floats, Ints, log_sum_exp
+from gmcheck.logs.ingest.plan import ChannelPlan
 from gmcheck.logs.ingest.remarks import Remarks
 from gmcheck.logs.ingest.slabs import Slab
-from gmcheck.logs.mapping.dimensions import Dimensions
-from gmcheck.logs.mapping.forms import Flaws, expand
-from gmcheck.logs.mapping.members import Members, section
+from gmcheck.logs.mapping.forms import Flaws
+from gmcheck.logs.mapping.members import section
 
 _FAR_FROM_ONE = 0.0101  # weights printed to two decimals are still only rounded
 
@@ -22,11 +22,11 @@ class Estimates:
     weights: Floats  # (B, G), linear or logarithmic
     live: Bools  # (B, G) not padding
     means: Floats  # (B, G, n)
-    covariances: Floats  # (B, G, n, n)
+    covariances: Floats  # (B, G, n, n), or for particles (B, 1, n, n) zeros
     values: Floats  # (B, n)
     flaws: Flaws
 
-    def blank(self, steps: slice) -> Bools:
+    def blank(self, steps: slice | Ints) -> Bools:
         """Which of some steps hold no estimate at all, as before a filter starts."""
         padding = ~self.live[steps]
         variances = np.einsum("bgii->bgi", self.covariances[steps])
@@ -48,27 +48,21 @@ def drop_dimensions(means: Floats, covariances: Floats, cells: Bools) -> None:
     means[step, :, dim] = covariances[step, :, dim] = covariances[step, :, :, dim] = 0.0
 
 
-def is_logarithmic(members: Members) -> bool:
-    """Whether a channel's weights are logarithms."""
-    return "weights" in members.datasets and members.datasets["weights"].key == "log_weights"
-
-
-def estimates_of(slab: Slab, members: Members, dimensions: Dimensions) -> Estimates:
+def estimates_of(slab: Slab, plan: ChannelPlan) -> Estimates:
     """Convert a slab, whose arrays may be reused."""
-    weights = np.ones((len(slab.row), 1)) if slab.weights is None else slab.weights
-    live = weights != (-np.inf if is_logarithmic(members) else 0.0)
-    form, tested = members.datasets["covariances"].source.form, dimensions.tested
-    means = slab.means
-    covariances, flaws = expand(form, slab.covariances, dimensions.total)
-    if tested != list(range(dimensions.total)):
+    weights = np.ones(slab.means.shape[:2]) if slab.weights is None else slab.weights
+    live = weights != (-np.inf if plan.members.logarithmic else 0.0)
+    means, tested = slab.means, plan.dimensions.tested
+    covariances, flaws = plan.paired.estimate.matrices(slab.covariances, slab.steps)
+    if tested != list(range(means.shape[2])):
         means = means.take(tested, axis=2)
         covariances = covariances.take(tested, axis=2).take(tested, axis=3)
     if slab.values is not None:
-        values = slab.values.take(dimensions.columns, axis=1)
+        values = slab.values.take(tested, axis=1)
     else:
         means, values = _from_errors(means, live)
     if not live.all():
-        means[~live] = covariances[~live] = 0.0
+        means[~live] = covariances[~live[:, : covariances.shape[1]]] = 0.0
     return Estimates(weights, live, means, covariances, values, flaws)
 
 
@@ -110,13 +104,13 @@ def _look_like_sigma_points(weights: Floats) -> bool:
 def normalised(weights: Floats, remarks: Remarks) -> Floats:
     """(B, G) log weights that sum to one, from valid weights."""
     if "weights" not in remarks.members.datasets:
-        return np.zeros_like(weights)
-    logs = weights if is_logarithmic(remarks.members) else np.log(weights)
+        return np.log(weights / weights.sum(axis=1, keepdims=True))
+    logs = weights if remarks.members.logarithmic else np.log(weights)
     largest = logs.max(axis=1)  # taken out first, so that a large offset costs no digits
     logs = logs - largest[:, None]
     log_sum = log_sum_exp(logs, axis=1)
     far = np.abs(largest + log_sum) > _FAR_FROM_ONE
-    if far.all() and is_logarithmic(remarks.members) and _look_linear(weights):
+    if far.all() and remarks.members.logarithmic and _look_linear(weights):
         line = replace(remarks.members.datasets["weights"], key="weights").line()
         cause = "these log weights lie between 0 and 1 and sum to 1, so they are not logarithms"
         remarks.refuse("weights", far, f"{cause}. Set, {section(remarks.members.name, line)}")

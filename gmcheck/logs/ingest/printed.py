@@ -12,10 +12,11 @@ from gmcheck.arrays import EPSILON, Bools, Floats, Ints
 from gmcheck.logs.geometry.angles import wrap
 from gmcheck.logs.ingest.digits import format_of, sample_of
 from gmcheck.logs.ingest.estimates import drop_dimensions
-from gmcheck.logs.ingest.remarks import Note, Remarks
-from gmcheck.logs.ingest.screening.spans import GROSS
+from gmcheck.logs.ingest.remarks import Remarks
 from gmcheck.logs.mapping.dimensions import Dimensions
 from gmcheck.logs.mapping.forms import unit_diagonal
+from gmcheck.logs.series.series import Note
+from gmcheck.logs.series.stretches import GROSS
 from gmcheck.model.channel import Block
 from gmcheck.model.cholesky import factorize
 
@@ -57,7 +58,7 @@ def allow_for_printing(block: Block, dimensions: Dimensions, remarks: Remarks) -
         dropped, gross = _unknown_dimensions(block, steps, margins[steps, 0], errors[steps, 0])
         cells = np.zeros_like(block.present)
         cells[steps[~gross]] = dropped[~gross]
-        _leave_out(block, cells, dimensions, remarks)
+        _leave_out(block, cells, remarks)
         indefinite[:] = False
         indefinite[steps[gross]] = True
     np.einsum("bgii->bgi", covariances)[indefinite] += margins[indefinite]
@@ -116,12 +117,11 @@ def _unknown_dimensions(
     return dropped, gross | out.all(axis=1)
 
 
-def _leave_out(block: Block, cells: Bools, dimensions: Dimensions, remarks: Remarks) -> None:
+def _leave_out(block: Block, cells: Bools, remarks: Remarks) -> None:
     drop_dimensions(block.means, block.covariances, cells)
     block.values[cells], block.present[cells] = 0.0, False
     text = (
         "left out a dimension where the covariance is singular to within the rounding of its "
         "printed digits; to test it, write the covariances with 17 digits"
     )
-    dims = tuple(dimensions.names[i] for i in np.flatnonzero(cells.any(axis=0)))
-    remarks.note(Note(text, "rounding", dims), np.nonzero(cells)[0])
+    remarks.note(Note(text, "rounding"), cells)

@@ -1,4 +1,4 @@
-"""A channel's rows as they were stored, in slabs small enough to stream."""
+"""A channel's steps as they were stored, in slabs small enough to stream."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,10 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmcheck.arrays import Floats, Ints
-from gmcheck.logs.geometry.association import TimeAssociation, associate
-from gmcheck.logs.ingest.views import Span, View
-from gmcheck.logs.mapping.axes import AxisAssignment
-from gmcheck.logs.mapping.members import Members
+from gmcheck.logs.route.pairing import Paired, selected
 
 BLOCK_BYTES = 6 * 2**20
 _MOST_BLOCK_STEPS = 2**16
@@ -17,85 +14,52 @@ _MOST_BLOCK_STEPS = 2**16
 
 @dataclass(frozen=True)
 class Slab:
-    """The same rows of one or more runs: B steps, in order of run and then row."""
+    """B steps, in order of run and then row. Its arrays are the reader's to change."""
 
-    runs: int
+    steps: Ints  # (B,) counted over all runs
     run: Ints  # (B,)
     row: Ints  # (B,)
     weights: Floats | None  # (B, G), linear or logarithmic
     means: Floats  # (B, G, n), or errors
     covariances: Floats  # (B, G, k) in the stored form
-    values: Floats | None  # (B, m), on the estimates' clock
+    values: Floats | None  # (B, n)
     time: Floats | None  # (B,) seconds
 
 
 class Slabs:
-    """Reads one pass's slabs, and keeps the count of how the two clocks matched."""
+    """Cuts the selected steps into slabs, and reads them."""
 
-    def __init__(self, members: Members, assignment: AxisAssignment, angles: list[int]) -> None:
-        """`angles` are columns of the values."""
-        self.members, self.assignment = members, assignment
-        self.views = {r: View(d.array, r, assignment) for r, d in members.datasets.items()}
-        self.runs, self.rows = assignment.size("run"), assignment.size("time")
-        self.truth_rows = assignment.size("truth_time")
-        step_bytes = 8 * assignment.size("component") * assignment.size("dim") ** 2
-        self.steps = max(min(BLOCK_BYTES // step_bytes, _MOST_BLOCK_STEPS), 1)
-        self.angles = angles
-        self.associations: dict[int, TimeAssociation] = {}
+    def __init__(self, paired: Paired, particles: bool) -> None:
+        self.estimate, self.truth = paired.estimate, paired.truth
+        self.runs, self.selected = self.estimate.runs, selected(self.estimate)
+        step_bytes = 8 * self.estimate.components * len(self.estimate.names) ** (2 - particles)
+        self.size = max(min(BLOCK_BYTES // step_bytes, _MOST_BLOCK_STEPS), 1)
 
-    def afresh(self) -> "Slabs":
-        """A second reader of the same datasets."""
-        return Slabs(self.members, self.assignment, self.angles)
+    def groups(self) -> Iterator[list[Ints]]:
+        """The steps of each slab, for one group of whole runs after another. Only a lone run has
+        more than one slab."""
+        starts, run = self.runs.starts, 0
+        while run < len(self.runs):
+            end = max(int(np.searchsorted(starts, starts[run] + self.size, "right")) - 1, run + 1)
+            if group := self.cut(np.arange(starts[run], starts[end]), only_selected=True):
+                yield group
+            run = end
 
-    def plan(self, rows: Span) -> Iterator[tuple[Span, list[Span]]]:
-        """Groups of runs, each with its spans of rows. Only a lone run has more than one span."""
-        together = max(self.steps // (rows[1] - rows[0]), 1)
-        for run in range(0, self.runs, together):
-            yield (run, min(run + together, self.runs)), self.spans(rows)
+    def cut(self, steps: Ints, only_selected: bool = False) -> list[Ints]:
+        """Consecutive steps, in pieces of one size, and of at most one slab."""
+        pieces = np.array_split(steps, max(-(-len(steps) // self.size), 1))
+        pieces = [piece[self.selected[piece]] if only_selected else piece for piece in pieces]
+        return [piece for piece in pieces if len(piece)]
 
-    def spans(self, rows: Span) -> list[Span]:
-        """Rows, cut into pieces of at most one slab."""
-        return [(row, min(row + self.steps, rows[1])) for row in range(*rows, self.steps)]
-
-    def read(self, runs: Span, rows: Span) -> Slab:
-        """Read a slab. Its arrays are the caller's to change."""
-        data = {
-            role: self.views[role].read(runs, rows)
-            for role in ("weights", "means", "covariances")
-            if role in self.views
-        }
-        time = self._seconds("time", runs, rows) if "time" in self.views else None
-        values: Floats | None
-        if time is not None and "truth_time" in self.views:
-            self.associations = {run: self.association(run) for run in range(*runs)}
-            values = np.concatenate([a.values(slice(*rows)) for a in self.associations.values()])
-        else:
-            values = self.views["values"].read(runs, rows) if "values" in self.views else None
+    def read(self, steps: Ints) -> Slab:
+        estimate, clock = self.estimate, self.estimate.clock
+        assert estimate.covariances is not None
         return Slab(
-            runs=runs[1] - runs[0],
-            run=np.arange(*runs).repeat(rows[1] - rows[0]),
-            row=np.tile(np.arange(*rows), runs[1] - runs[0]),
-            weights=data.get("weights"),
-            means=data["means"],
-            covariances=data["covariances"],
-            values=values,
-            time=time,
+            steps,
+            *self.runs.locate(steps),
+            weights=None if estimate.weights is None else estimate.weights[steps],
+            means=estimate.means[steps],
+            covariances=estimate.covariances[steps],
+            values=self.truth.means[steps][:, 0] if self.truth else None,
+            time=clock.stamps[steps].astype(float) * clock.scale + clock.offset if clock else None,
         )
-
-    def association(self, run: int) -> TimeAssociation:
-        """How a run's estimates fall on the truth's clock."""
-        if run in self.associations:
-            return self.associations[run]
-        runs, truth_rows = (run, run + 1), (0, self.truth_rows)
-        time, truth_time = self.views["time"], self.views["truth_time"]
-        return associate(
-            self.members,
-            time.read(runs, (0, self.rows), time.array.dtype),
-            truth_time.read(runs, truth_rows, truth_time.array.dtype),
-            self.views["values"].read(runs, truth_rows),
-            self.angles,
-        )
-
-    def _seconds(self, role: str, runs: Span, rows: Span) -> Floats:
-        source = self.members.datasets[role].source
-        return self.views[role].read(runs, rows) * source.scale + source.offset

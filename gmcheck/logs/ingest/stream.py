@@ -8,112 +8,116 @@ from numpy.typing import NDArray
 
 from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.errors import LogError
-from gmcheck.logs.ingest.estimates import is_logarithmic, normalised
-from gmcheck.logs.ingest.extent import Part, RunGroup, check_errors_go_on, note_zero_rows
-from gmcheck.logs.ingest.remarks import Note, Remarks
+from gmcheck.logs.ingest.estimates import normalised
+from gmcheck.logs.ingest.extent import Extent, Part, check_errors_go_on, note_zero_rows
+from gmcheck.logs.ingest.plan import ChannelPlan
+from gmcheck.logs.ingest.remarks import Remarks
 from gmcheck.logs.ingest.screening import Screen
 from gmcheck.logs.ingest.screening.marginals import Rows, rows_of
 from gmcheck.logs.ingest.slabs import Slabs
 from gmcheck.logs.ingest.validation import finish, refuse_invalid
-from gmcheck.logs.ingest.views import Span
-from gmcheck.logs.mapping.dimensions import Dimensions
+from gmcheck.logs.series.from_datasets import PREALLOCATED
+from gmcheck.logs.series.series import Note
 from gmcheck.model.channel import Block
-from gmcheck.model.left_out import LeftOut
+from gmcheck.model.left_out import Reason
 
 _BEFORE_START = Note("left out the rows before the filter starts", "before_start")
+_VALUES: tuple[tuple[str, str, Reason], ...] = (
+    ("state", "truth", "no_truth"),
+    ("measurement", "measurement", "no_measurement"),
+)
+_NO_VALUE = {
+    kind: Note(
+        f"left out rows with no {noun}",
+        reason,
+        quiet=True,
+        partial=f"with no {noun} for {{what}}, tested only the dimensions that have a value",
+    )
+    for kind, noun, reason in _VALUES
+}
 
 
 class Stream:
-    """The blocks of the rows `window` of every run. `summary` is complete when they run out."""
+    """The blocks of a channel. `remarks` and `missing` are complete when they run out."""
 
     def __init__(
-        self,
-        slabs: Slabs,
-        dimensions: Dimensions,
-        window: Span,
-        screen: Screen,
-        missing: Bools | None = None,
+        self, plan: ChannelPlan, screen: Screen, reasons: NDArray[Any], missing: Bools | None
     ) -> None:
-        self.slabs, self.dimensions, self.window = slabs, dimensions, window
-        self.screen, self.missing, self.members = screen, missing, slabs.members
-        self.remarks = Remarks(self.members, slabs.runs)
+        self.plan, self.screen, self.missing, self.members = plan, screen, missing, plan.members
+        self.slabs = Slabs(plan.paired, plan.members.particles)
+        self.remarks = Remarks(self.members, self.slabs.runs, plan.dimensions.names, reasons)
+        self.extent = Extent(plan, self.slabs, self.remarks)
         self.estimates = self.valued = self.usable = 0  # counts of rows
-        self.interpolated = self.conflicts = 0  # likewise, with a truth on its own clock
-        self.dead_run: int | None = None  # the first that never gives an estimate
+        self.expected = np.full(len(self.slabs.runs), self.members.kind == "state")  # an estimate
+        self.logged: list[tuple[Ints, Bools]] = []  # the steps of logged errors, and their cells
         self.latest = -1, 0.0  # the run and time of the last usable step
 
     def __iter__(self) -> Iterator[Block]:
+        self._count_unselected()
         self.screen.rewind()
-        for group in self._groups():
-            for part in group:
-                with np.errstate(all="ignore"):
-                    block = self._block(part, group)
-                if block is not None:
-                    yield block
+        for part in self.extent:
             with np.errstate(all="ignore"):
-                self._close(group)
-        self.screen.finish(self.remarks)
+                block = self._block(part)
+            if block is not None:
+                yield block
+        with np.errstate(all="ignore"):
+            self.screen.finish(self.everything, self.remarks)
+            dead_run = self._check_runs()
         if not self.usable:
             raise LogError(f"channel {self.members.name} has no usable step: {self._why_none()}.")
-        if self.dead_run is not None:
+        if dead_run is not None:
             raise LogError(
-                f"{self.members.datasets['means'].array.path}, run {self.dead_run}: no row holds "
-                "an estimate, only NaN or zero weights. A filter that diverged at once cannot "
-                "pass by having that run skipped; if it was never made, remove it from the log."
+                f"{self.slabs.estimate.path}, run {dead_run}: no row holds an estimate, only NaN "
+                "or zero weights. A filter that diverged at once cannot pass by having that run "
+                "skipped; if it was never made, remove it from the log."
             )
 
-    def summary(self) -> tuple[list[str], list[LeftOut]]:
-        """What this pass assumed or repaired, and what it left out."""
-        lines, left_out = self.remarks.summary()
-        if "truth_time" in self.members.datasets:
-            lines.append(
-                f"{self.valued:,} of {self.estimates:,} steps matched the truth's clock "
-                f"({self.valued - self.interpolated:,} exactly, {self.interpolated:,} interpolated)"
-            )
-            if self.conflicts:
-                lines.append(f"left out {self.conflicts:,} times that have two different truths")
-        return lines, left_out
+    def everything(self) -> list[Rows]:
+        """What the screening looks at, from a pass of its own."""
+        return [self._rows(part) for part in Extent(self.plan, self.slabs, self.remarks)]
 
-    def _groups(self) -> Iterator[RunGroup]:
-        return (
-            RunGroup(self.slabs, self.dimensions, runs, spans, self.remarks)
-            for runs, spans in self.slabs.plan(self.window)
-        )
+    def _count_unselected(self) -> None:
+        if not self.slabs.selected.all():
+            left = ~self.slabs.selected
+            for mark in (mark for mark in self.slabs.estimate.marks if mark.excludes_rows):
+                self.remarks.at(np.arange(len(left))).note(mark.note, left & mark.cells[:, 0])
+                left &= ~mark.cells[:, 0]
 
     def _rows(self, part: Part) -> Rows:
-        logarithmic = is_logarithmic(self.members)
-        rows = rows_of(part.slab, part.estimates, logarithmic, self.dimensions.angles)
+        rows = rows_of(
+            part.slab, part.estimates, self.members.logarithmic, self.plan.dimensions.angles
+        )
+        for _, cells in self._marks(part.slab.steps, of_truth=False):
+            rows.leave_out(cells)
         return rows if part.running.all() else rows.take(part.running)
 
-    def _screened(self, part: Part) -> tuple[Bools, Bools | None]:
-        """(B, n) cells that have a value and, if there are any, those to be left out."""
-        if not self.screen.settled:
-            rows = self._rows(part)
+    def _marks(self, steps: Ints, of_truth: bool) -> list[tuple[Note, Bools]]:
+        """Notes on (B, n) cells. Those of the estimate say that it is not to be tested there, and
+        those of the truth, or of logged errors, why there is no value."""
+        estimate, truth, tested = self.slabs.estimate, self.slabs.truth, self.plan.dimensions.tested
+        on_values = truth.marks if truth else [m for m in estimate.marks if not m.excludes_rows]
+        on_estimates = [m for m in estimate.marks if truth and not m.excludes_rows]
+        marks = on_values if of_truth else on_estimates
+        return [(mark.note, mark.cells[steps][:, tested]) for mark in marks]
 
-            def everything() -> list[Rows]:
-                if len(part.written) == self.slabs.runs * (self.window[1] - self.window[0]):
-                    return [rows]
-                again = Stream(self.slabs.afresh(), self.dimensions, self.window, self.screen)
-                return [self._rows(each) for group in again._groups() for each in group]
-
-            self.screen.look(rows, everything, self.remarks)
-        filled, ignored = self.screen.cells(part.slab)
-        if filled is not None:
-            part.estimates.values[filled] = np.nan
-        return ~np.isnan(part.estimates.values), ignored
-
-    def _block(self, part: Part, group: RunGroup) -> Block | None:
+    def _block(self, part: Part) -> Block | None:
         slab, estimates = part.slab, part.estimates
-        remarks = self.remarks.at(slab.run, slab.row)
-        present, ignored = self._screened(part)
-        usable = self._count(part, group, present, remarks)
+        remarks = self.remarks.at(slab.steps)
+        if not self.screen.settled:
+            rows, whole = self._rows(part), len(slab.steps) == self.slabs.selected.sum()
+            self.screen.look(rows, (lambda: [rows]) if whole else self.everything, self.remarks)
+        screened = self.screen.found(slab.steps) + self._marks(slab.steps, of_truth=False)
+        present = ~np.isnan(estimates.values)
+        usable = self._count(part, present)
         # A filter always has a state, but a prediction only for what was measured.
         checked = part.running
-        if ignored is not None:
+        if dropped := [cells for note, cells in screened if note.reason]:
+            ignored = np.logical_or.reduce(dropped)
             present = present & ~ignored
             usable &= present.any(axis=1)
             checked = checked & ~ignored.all(axis=1)
             estimates.drop(ignored)
+        self._account(part, screened, usable, present, remarks)
         absent = None if present.all() else ~present & usable[:, None]
         if self.members.kind == "measurement":
             estimates.drop(absent)
@@ -130,45 +134,56 @@ class Stream:
             return array if usable.all() else array[usable]
 
         values = estimates.values if absent is None else np.where(present, estimates.values, 0.0)
-        remarks = remarks.at(used(slab.run), used(slab.row))
+        remarks, attitudes = remarks.at(used(slab.steps)), self.plan.paired.body_axes
         block = Block(
-            run=remarks.run,
-            row=remarks.row,
+            run=used(slab.run),
+            row=used(slab.row),
             time=None if slab.time is None else used(slab.time),
             log_weights=normalised(used(estimates.weights), remarks),
             means=used(estimates.means),
             covariances=used(estimates.covariances),
             values=used(values),
             present=used(present),
+            attitude=None if attitudes is None else attitudes[remarks.steps],
         )
         if block.time is not None:
             self._note_disorder(block.run, block.time, remarks)
-        return finish(block, self.dimensions, remarks)
+        return finish(block, self.plan.dimensions, remarks)
 
-    def _count(self, part: Part, group: RunGroup, present: Bools, remarks: Remarks) -> Bools:
-        """Keep account of a slab's rows, and return the (B,) that have an estimate and a value."""
-        slab, complete = part.slab, present.all()
-        has_value = np.ones_like(part.written) if complete else present.any(axis=1)
-        valued = part.running & has_value
-        remarks.note(_BEFORE_START, part.written & ~part.running)
-        if not complete:
-            partial = valued & ~present.all(axis=1)
-            lacking = np.flatnonzero(~present[partial].all(axis=0))
-            noun = "truth" if self.members.kind == "state" else "measurement"
-            text = f"with no {noun} for {{what}}, tested only the dimensions that have a value"
-            remarks.note(Note(text, dims=tuple(self.dimensions.names[i] for i in lacking)), partial)
-            if self.missing is not None:
-                self.missing[slab.run, slab.row] = part.written & ~has_value
+    def _count(self, part: Part, present: Bools) -> Bools:
+        """Count a slab's rows, and return the (B,) that have an estimate and a value."""
+        slab = part.slab
+        has_value = np.ones_like(part.written) if present.all() else present.any(axis=1)
+        if self.missing is not None:
+            self.missing[slab.steps] = part.written & ~has_value
         if slab.values is None:
-            group.present.append(present.reshape(slab.runs, -1, present.shape[1]))
-        group.expected |= (has_value & part.written).reshape(slab.runs, -1).any(axis=1)
+            self.logged.append((slab.steps[part.written], present[part.written]))
+        self.expected[slab.run[has_value & part.written]] = True
         self.estimates += int(np.count_nonzero(part.running))
-        self.valued += int(np.count_nonzero(valued))
-        for run, association in self.slabs.associations.items():
-            rows = slab.row.reshape(slab.runs, -1)[0]
-            mine = valued.reshape(slab.runs, -1)[run - slab.run[0]]
-            self.interpolated += int(association.between[rows[mine]].sum())
-        return valued
+        self.valued += int(np.count_nonzero(part.running & has_value))
+        return part.running & has_value
+
+    def _account(
+        self,
+        part: Part,
+        screened: list[tuple[Note, Bools]],
+        usable: Bools,
+        present: Bools,
+        remarks: Remarks,
+    ) -> None:
+        remarks.note(PREALLOCATED, ~part.written)
+        remarks.note(_BEFORE_START, part.written & ~part.running)
+        causes = self._marks(part.slab.steps, of_truth=True)
+        if causes or screened or not present.all():
+            # An unused axis is in every row, so it is the last reason for losing a whole one.
+            absent = np.isnan(part.estimates.values)
+            causes = [
+                (note, cells & (absent if note.reason else usable[:, None]))
+                for note, cells in causes
+            ]
+            causes += [(_NO_VALUE[self.members.kind], absent)]
+            causes = [c for c in screened if not c[0].on_axis] + causes + screened
+            remarks.account(causes, usable, ~present & part.running[:, None])
 
     def _note_disorder(self, run: Ints, time: Floats, remarks: Remarks) -> None:
         same_run = np.diff(run, prepend=self.latest[0]) == 0
@@ -179,35 +194,35 @@ class Stream:
         )
         self.latest = int(run[-1]), float(time[-1])
 
-    def _close(self, group: RunGroup) -> None:
-        self.conflicts += sum(a.conflicts for a in self.slabs.associations.values())
-        first_run, dead = group.runs[0], ~group.started
-        options = self.screen.options
+    def _check_runs(self) -> int | None:
+        """Check where logged errors end, and return the first run that never has an estimate."""
+        options, starts, selected = self.plan.options, self.slabs.runs.starts, self.slabs.selected
+        dead = self.extent.first == starts[1:]
         # With either key, the number of missing measurements is itself tested.
         counted = self.missing is not None and bool(options.gate or options.detection_probability)
-        if group.present:
-            for k, present in enumerate(np.concatenate(group.present, axis=1)):
-                written = present[: group.ends[k] - self.window[0]]
-                if not written.all():
-                    if not counted:
-                        check_errors_go_on(written, self.window[0], first_run + k, self.remarks)
-                    dead[k] |= self.window == (0, self.slabs.rows) and not written.any()
-        later = self.window[1], self.slabs.rows
-        for run in first_run + np.flatnonzero(
-            dead & group.expected & (group.ends > self.window[0])
-        ):
-            if self.dead_run is None and not group.has_estimate(int(run), later):
-                self.dead_run = int(run)
+        if not all(present.all() for _, present in self.logged):
+            steps, present = map(np.concatenate, zip(*self.logged, strict=True))
+            bounds = np.searchsorted(steps, starts)
+            for run in np.unique(self.slabs.runs.locate(steps[~present.all(axis=1)])[0]):
+                own = slice(bounds[run], bounds[run + 1])
+                if not counted:
+                    check_errors_go_on(present[own], self.remarks.at(steps[own]))
+                dead[run] |= (
+                    selected[starts[run] : starts[run + 1]].all() and not present[own].any()
+                )
+        for run in np.flatnonzero(dead & self.expected).tolist():
+            chosen = starts[run] + np.flatnonzero(selected[starts[run] : starts[run + 1]])
+            written = len(chosen) and chosen[0] < self.extent.ends[run]
+            if written and not self.extent.has_estimate(chosen[-1] + 1, starts[run + 1]):
+                return int(run)
+        return None
 
     def _why_none(self) -> str:
-        datasets = self.members.datasets
-        rows = f"rows {self.window[0]} to {self.window[1] - 1}"
+        row = self.slabs.runs.locate(np.flatnonzero(self.slabs.selected))[1]
+        rows, estimate = f"rows {row.min()} to {row.max()}", self.slabs.estimate
         if not self.estimates:
-            return f"in {rows}, every estimate in {datasets['means'].array.path} is NaN or all zero"
+            return f"in {rows}, every estimate in {estimate.path} is NaN or all zero"
         if self.valued:
             return "; ".join(record.summary for record in self.remarks.summary()[1])
-        for association in self.slabs.associations.values():
-            if len(association.truth) and not (association.exact | association.between).any():
-                return association.why_unmatched()
-        path = datasets.get("values", datasets["means"]).array.path
+        path = (self.slabs.truth or estimate).path
         return f"in {rows}, {path} is NaN or missing wherever there is an estimate"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmcheck.arrays import EPSILON, Bools
+from gmcheck.arrays import EPSILON, Bools, Floats
 from gmcheck.logs.geometry import angles
 from gmcheck.logs.ingest.covariances import repair
 from gmcheck.logs.ingest.estimates import Estimates, check_weights
@@ -73,12 +73,16 @@ def finish(block: Block, dimensions: Dimensions, remarks: Remarks) -> Block:
     """Validate the covariances, unwrap the angles, and drop components that only ever pad."""
     live = block.log_weights > -np.inf
     if not live.all():
-        block.means[~live] = block.covariances[~live] = 0.0
+        block.means[~live] = block.covariances[~live[:, : block.covariances.shape[1]]] = 0.0
     if block.time is not None:
         remarks.refuse("time", ~np.isfinite(block.time), "the time is NaN or infinite")
     epsilon = value_epsilon(remarks.members)
-    allow_for_printing(block, dimensions, remarks)
-    repair(block, epsilon, remarks)
+    if remarks.members.particles:
+        shape = *block.means.shape, block.means.shape[2]
+        block = replace(block, covariances=np.broadcast_to(0.0, shape))
+    else:
+        allow_for_printing(block, dimensions, remarks)
+        repair(block, epsilon, remarks)
     variances = np.einsum("bgii->bgi", block.covariances)
     heaviest = np.arange(len(live)), block.log_weights.argmax(axis=1)
     if epsilon > EPSILON:
@@ -109,5 +113,12 @@ def finish(block: Block, dimensions: Dimensions, remarks: Remarks) -> Block:
     count = int(np.flatnonzero(live.any(axis=0))[-1]) + 1
     if count == live.shape[1]:
         return block
-    by_component = "log_weights", "means", "covariances"
-    return replace(block, **{name: getattr(block, name)[:, :count].copy() for name in by_component})
+    weights, means, covariances = (
+        _first(a, count) for a in (block.log_weights, block.means, block.covariances)
+    )
+    return replace(block, log_weights=weights, means=means, covariances=covariances)
+
+
+def _first(by_component: Floats, count: int) -> Floats:
+    """The zeros of particles stay a view, which takes no memory."""
+    return by_component[:, :count].copy() if by_component.strides[0] else by_component[:, :count]

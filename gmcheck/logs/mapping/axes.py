@@ -99,7 +99,8 @@ class AxisSolver:
     def _agreeing(
         self, options: Mapping[str, Iterable[tuple[Axes, Sizes]]]
     ) -> Iterator[AxisAssignment]:
-        known = {} if "weights" in options or self.unweighted else {"component": 1}
+        mixture = "weights" in options or self.datasets["means"].key == "particles"
+        known = {} if mixture or self.unweighted else {"component": 1}
         if self.truth_width is not None:
             known["truth_dim"] = self.truth_width
         partial = [AxisAssignment({}, known)]
@@ -198,7 +199,7 @@ class AxisSolver:
         yield axes, {self._symbol(role, axis): size for axis, size in sizes.items()}
 
     def _symbol(self, role: str, axis: str) -> str:
-        if axis == "time" and role in ("values", "truth_time") and "truth_time" in self.datasets:
+        if axis == "time" and self.datasets[role].apart:
             axis = "truth_time"
         if axis == "dim" and role == "values" and self.truth_width is not None:
             axis = "truth_dim"

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from gmcheck.config.settings import Options
 from gmcheck.errors import LogError
 from gmcheck.logs.mapping.members import Members, flow, section
+from gmcheck.logs.names import local_names
 
 _SCOPE = (
     " A key at the top of the config, or a flag, applies to every channel: put it under one "
@@ -17,45 +19,43 @@ _SCOPE = (
 
 @dataclass(frozen=True)
 class Dimensions:
-    """The tested marginal of a channel of `total` dimensions."""
+    """The tested marginal of a channel."""
 
-    total: int
-    tested: list[int]  # indices into the means
-    columns: list[int]  # the same dimensions, as columns of the values
-    names: tuple[str, ...]
-    angles: tuple[int, ...]  # indices into `tested`
+    every: tuple[str, ...]  # the names of all its dimensions
+    wanted: list[int]  # those that `dims` selects
+    true: list[int]  # the dimension of each column of the truth
+    wrapping: list[int]  # the angles among them all
+
+    @cached_property
+    def tested(self) -> list[int]:
+        return [i for i in self.wanted if i in self.true]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.every[i] for i in self.tested)
+
+    @cached_property
+    def angles(self) -> tuple[int, ...]:
+        """As indices into `tested`."""
+        return tuple(k for k, i in enumerate(self.tested) if i in self.wrapping)
 
 
 def select_dimensions(
-    members: Members,
-    n: int,
-    options: Options,
-    truth_dims: Sequence[int | str] | None,
-    notes: list[str],
+    members: Members, n: int, options: Options, truth_dims: Sequence[int | str] | None
 ) -> Dimensions:
     """Apply `dims`, `angles` and `truth_dims`."""
     names = _names(members, n)
     every = list(range(n))
     truths = every if truth_dims is None else _indices(members, "truth_dims", truth_dims, names)
     wanted = every if options.dims is None else _indices(members, "dims", options.dims, names)
-    tested = [i for i in wanted if i in truths]
-    if untested := ", ".join(names[i] for i in wanted if i not in truths):
-        if options.dims is not None:
-            raise LogError(
-                f"dims of channel {members.name} has {untested}, which truth_dims lacks."
-            )
-        notes.append(f"there is no truth for {untested}; tested the other dimensions")
+    untested = ", ".join(names[i] for i in wanted if i not in truths)
+    if untested and options.dims is not None:
+        raise LogError(f"dims of channel {members.name} has {untested}, which truth_dims lacks.")
     if options.angles is None:
         angles = _indices(members, "the log's `angles`", _logged_angles(members, names), names)
     else:
         angles = _indices(members, "angles", options.angles, names)
-    return Dimensions(
-        total=n,
-        tested=tested,
-        columns=[truths.index(i) for i in tested],
-        names=tuple(names[i] for i in tested),
-        angles=tuple(k for k, i in enumerate(tested) if i in angles),
-    )
+    return Dimensions(names, wanted, truths, angles)
 
 
 def _names(members: Members, n: int) -> tuple[str, ...]:
@@ -86,12 +86,14 @@ def _indices(
     members: Members, key: str, items: Sequence[int | str], names: tuple[str, ...]
 ) -> list[int]:
     indices, scope = [], _SCOPE if key in ("dims", "angles") else ""
+    local = local_names(names)
     for item in items:
-        index = names.index(item) if isinstance(item, str) and names.count(item) == 1 else item
+        known = names if item in names else local
+        index = known.index(item) if isinstance(item, str) and known.count(item) == 1 else item
         if isinstance(index, str) or not 0 <= index < len(names):
             raise LogError(
                 f"{key} has {item!r}, but the dimensions of channel {members.name} are 0 to "
-                f"{len(names) - 1}, named {', '.join(names[:20])}.{scope}"
+                f"{len(names) - 1}, named {', '.join(local[:20])}.{scope}"
             )
         if index in indices:
             raise LogError(f"{key} has dimension {names[index]} of channel {members.name} twice.")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 
@@ -13,10 +14,13 @@ from gmcheck.logs.mapping.members import SEE_INSPECT, flow, section
 from gmcheck.logs.mapping.naming import ESTIMATE_KEYS, VALUE_KEYS, WEIGHT_KEYS, likely_keys
 from gmcheck.logs.tree.nodes import Array, Group, Node, Other, decoded, join
 from gmcheck.logs.tree.paths import NUMBER, find, is_numbered
+from gmcheck.model.left_out import Omission, not_selected
 from gmcheck.version import LOG_FORMAT
 
 
-def discover(root: Group, settings: Settings, warnings: list[str]) -> dict[str, Node | None]:
+def discover(
+    root: Group, settings: Settings, warnings: list[str], omitted: list[Omission]
+) -> dict[str, Node | None]:
     """The selected channels, each with the node that holds its datasets under format 1 names."""
     _check_version(root)
     layouts = {k: c.layout for k, c in settings.channels.items() if c.layout != Layout()}
@@ -44,14 +48,21 @@ def discover(root: Group, settings: Settings, warnings: list[str]) -> dict[str, 
             _refuse_one_group_a_step(root, name, node)
             found[name] = node
         elif isinstance(node, Group) and {*VALUE_KEYS} & {*node.names} and not layouts:
-            warnings.append(f"{node.path} was not tested: it has no means or covariances")
+            why = f"{node.path} was not tested: it has no means or covariances"
+            omitted.append(Omission(name, "no_estimate", None, why))
         elif isinstance(node, Other) and node.link and root not in found.values():
             if not mapped:
                 raise LogError(f"{node.path} is {node.what}. To leave it out, use --channel.")
-            warnings.append(f"{node.path} was not read: it is {node.what}")
+            why = f"{node.path} was not read: it is {node.what}"
+            omitted.append(Omission(name, "not_selected", None, why))
     for name, layout in mapped.items():
         if name in (settings.selected or [name]):
             found[name] = _base(root, name, layout)
+    if settings.selected is not None:
+        with suppress(LogError):  # a channel that is not selected may be unreadable
+            every = discover(root, replace(settings, selected=None), [], [])
+            named = {*settings.selected, *(each.channel for each in omitted)}
+            omitted += [not_selected(name) for name in every if name not in named]
     return _select(found, root, settings, warnings)
 
 
@@ -109,7 +120,8 @@ def _refuse_one_group_a_step(root: Group, name: str, group: Group) -> None:
 
 def _looks_like_channel(members: Collection[str], name: str) -> bool:
     """Whether a group was meant as a channel, complete or not."""
-    if "means" in members or "covariances" in members:
+    valued = any(key in members for key in VALUE_KEYS)
+    if "means" in members or "covariances" in members or ("particles" in members and valued):
         return True
     if name in ("state", "measurement"):
         return any(key in members for key in (*VALUE_KEYS, *WEIGHT_KEYS, *ESTIMATE_KEYS))
@@ -148,7 +160,7 @@ def _select(
 ) -> dict[str, Node | None]:
     if settings.selected is not None:
         if absent := [name for name in settings.selected if name not in found]:
-            everything = discover(root, replace(settings, selected=None), [])
+            everything = discover(root, replace(settings, selected=None), [], [])
             raise LogError(
                 f"there is no channel {absent[0]}. The log's channels are {', '.join(everything)}."
             )

@@ -74,7 +74,10 @@ def expand(form: str, stored: Floats, n: int) -> tuple[Floats, Flaws]:
 
 
 def _from_triangle(form: str, matrices: Floats) -> Floats:
-    """Two forms have standard deviations on the diagonal, and one of them correlations off it."""
+    """Three forms have standard deviations on the diagonal. Off it, one has correlations, and one
+    square roots with the sign of their covariance, as RTKLIB does."""
+    if form == "packed_roots":
+        return matrices * np.abs(matrices)
     if form in ("packed_std", "packed_correlation"):
         diagonal = np.arange(matrices.shape[-1])
         std = matrices[..., diagonal, diagonal]
@@ -115,3 +118,12 @@ def _from_information(information: Floats) -> tuple[Floats, Flaws]:
         "the information matrix is indefinite": indefinite,
         "the information matrix is singular, so it has no covariance": ~invertible,
     }
+
+
+def diagonal_of(form: str, columns: tuple[str | None, ...], n: int) -> tuple[str | None, ...]:
+    """Of the columns that hold a covariance in some form, those on its diagonal."""
+    if not columns or form in ("variances", "std"):
+        return columns
+    rows, others = np.tril_indices(n) if form == "packed_lower" else np.triu_indices(n)
+    places = np.flatnonzero(rows == others) if form.startswith("packed") else np.arange(n) * (n + 1)
+    return tuple(columns[k] for k in places)

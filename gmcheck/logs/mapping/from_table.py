@@ -14,6 +14,7 @@ from gmcheck.arrays import Ints
 from gmcheck.config.layout import Source
 from gmcheck.errors import LogError
 from gmcheck.logs.mapping.forms import SQUARE_FORMS
+from gmcheck.logs.names import parse
 from gmcheck.logs.tree.limits import check_loadable
 from gmcheck.logs.tree.nodes import Array, Group, Node, Other, loaded
 from gmcheck.logs.tree.paths import find
@@ -59,7 +60,7 @@ def read_columns(table: Group, key: str, source: Source) -> Array:
 
 def labels_of(table: Group, columns: Sequence[str]) -> tuple[Ints, list[NDArray[Any]]]:
     """A number from 0 for each row, the same where these columns are; and the columns."""
-    cells = [_cells(table, column) for column in columns]
+    cells = [cells_of(table, column) for column in columns]
     return combined(*cells), cells
 
 
@@ -72,17 +73,26 @@ def combined(*keys: NDArray[Any]) -> Ints:
     return numbers
 
 
-def _cells(table: Group, name: str) -> NDArray[Any]:
+def cells_of(table: Group, name: str) -> NDArray[Any]:
+    """A column of numbers or of text."""
     node = _column(table, name)
     if isinstance(node, Other) and table.rows is not None:
         return np.strings.strip(table.rows.cells(node.path).astype(np.dtypes.StringDType()))
+    if isinstance(node, Other) and node.text is not None:
+        return np.array(node.text, np.dtypes.StringDType())
     return as_array(node).read(()).ravel()
+
+
+def stated_unit(table: Group, name: str) -> str:
+    """The unit that a file or the name of a column gives it; empty if there is none."""
+    node = _lookup(table, name)
+    return "" if node is None else getattr(node, "units", "") or parse(node.path).unit
 
 
 def _one_number(key: str, source: Source, arrays: list[Array]) -> Array:
     values = [array.read(()).ravel() for array in arrays]
     if len(arrays) == 1:
-        return replace(loaded(arrays[0].path, values[0]), unit=arrays[0].unit)
+        return replace(arrays[0], shape=values[0].shape, read=lambda at: values[0][at], cells=None)
     if len(arrays) == 2 and key.endswith("time"):
         seconds, nanoseconds = (v if v.dtype.kind == "f" else v.astype(np.int64) for v in values)
         return replace(loaded(source.path, seconds * 10**9 + nanoseconds), unit=1e-9)

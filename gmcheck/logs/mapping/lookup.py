@@ -1,20 +1,52 @@
 """Look up a channel's datasets: those the config names, and for the rest format 1's names."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gmcheck.config.layout import Layout, Source
 from gmcheck.errors import LogError
+from gmcheck.logs.mapping.from_table import cells_of, stated_unit
 from gmcheck.logs.mapping.members import SEE_INSPECT, Dataset, Members, flow, kind_of, section
 from gmcheck.logs.mapping.naming import ESTIMATE_KEYS, VALUE_KEYS, WEIGHT_KEYS, likely_keys
 from gmcheck.logs.mapping.rows import RowPlaces
+from gmcheck.logs.names import quaternion_order
 from gmcheck.logs.tree.limits import MOST_DIMS
-from gmcheck.logs.tree.nodes import Array, Group, Node, Other, Pieces, decoded, join
+from gmcheck.logs.tree.nodes import Array, Group, Node, Other, Pieces, decoded, join, loaded
 from gmcheck.logs.tree.paths import find
 from gmcheck.logs.tree.ragged import as_array
-from gmcheck.model.left_out import MARKED
+
+
+class _Beside(Mapping[str, NDArray[Any]]):
+    """The columns of a dataset's table, or the other members of its group and of the root."""
+
+    def __init__(self, groups: list[Group], places: RowPlaces | None) -> None:
+        self.groups, self.places = groups, places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys(name for group in self.groups for name in group.names))
+
+    def __len__(self) -> int:
+        return len([*iter(self)])
+
+    def __contains__(self, name: object) -> bool:
+        return any(name in group.names for group in self.groups)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if quaternion_order(name):
+            return as_array(self._holder(name).child(name)).read(())
+        cells = cells_of(self._holder(name), name)
+        return self.places.by_step(cells) if self.places else cells
+
+    def unit(self, name: str) -> str:
+        return stated_unit(self._holder(name), name)
+
+    def _holder(self, name: str) -> Group:
+        return next((group for group in self.groups if name in group.names), self.groups[-1])
 
 
 @dataclass
@@ -37,14 +69,18 @@ class _Locator:
             holder is self.root and (self.layout.run or self.layout.component)
         )
         if key in self.layout.sources and (source.columns or by_rows):
-            array, source = self._places(source.file, holder).dataset(key, source)
+            places = self._places(source.file, holder)
+            array, source = places.dataset(key, source)
         elif node := self._node(key, source, holder):
-            array = as_array(node)
+            array, places = as_array(node), None
         else:
             return None
         if array.unit != 1 and source.scale == 1:
             source = replace(source, scale=array.unit)
-        return Dataset(key, array, source)
+        folder = next(filter(None, source.columns), array.path).rpartition("/")[0]
+        groups = [holder] if holder.rows else [find(holder, folder), holder]
+        beside = _Beside([group for group in groups if isinstance(group, Group)], places)
+        return Dataset(key, array, source, beside, beside.unit)
 
     def _places(self, file: str | None, holder: Group) -> RowPlaces:
         if file not in self.places:
@@ -93,9 +129,13 @@ def find_members(
         return found[0] if found else None
 
     means = one_of(ESTIMATE_KEYS, first_wins=True)
-    relative = means is not None and means.key != "means"
+    relative = means is not None and means.key in ("errors", "innovations")
     values = None if relative else one_of(VALUE_KEYS)
-    covariances = locate("covariances")
+    covariances: Dataset | None
+    if means is not None and means.key == "particles":
+        means, covariances = _as_point_masses(means)
+    else:
+        covariances = locate("covariances")
     if means is None or covariances is None or (values is None and not relative):
         absent = "means" if means is None else "truth" if covariances else "covariances"
         raise _incomplete(name, base, absent)
@@ -122,6 +162,8 @@ def find_members(
             f"Log the time of each estimate, or name it {section(name, 'time: /path')}."
         )
     datasets = {role: dataset for role, dataset in found.items() if dataset}
+    if values and (found["truth_time"] or (values.source.file and _own_rows(means, values))):
+        datasets |= {r: replace(d, apart=True) for r in ("values", "truth_time") if (d := found[r])}
     return Members(
         name,
         kind_of(datasets),
@@ -129,8 +171,17 @@ def find_members(
         names=listed_names(base, layout),
         angles=_listed(base, "angles"),
         notes=notes,
-        marked=tuple((k, mask.array) for k in MARKED if (mask := locate(f"left_out_{k}"))),
     )
+
+
+def _as_point_masses(particles: Dataset) -> tuple[Dataset, Dataset]:
+    """Particles with their axes named, which are format 1's unless given, and a zero covariance."""
+    shape, usual = particles.array.shape, ("run", "time", "component", "dim")
+    axes = particles.source.axes or (usual[1:3] if len(shape) < 3 else usual[-len(shape) :])
+    n = dict(zip(axes, shape, strict=False)).get("dim", 1)
+    zeros = loaded(particles.array.path, np.broadcast_to(0.0, (n, n)))
+    covariances = Dataset("covariances", zeros, Source(zeros.path, ("dim", "dim")))
+    return replace(particles, source=replace(particles.source, axes=axes)), covariances
 
 
 def listed_names(base: Node | None, layout: Layout) -> tuple[Any, ...] | None:
@@ -145,11 +196,17 @@ def _in_both(means: Dataset, values: Dataset) -> str | None:
     return next((path for path in ours if same_file and path in theirs), None)
 
 
+def _own_rows(means: Dataset, values: Dataset) -> bool:
+    """Whether a truth from another file may be shared by a table's runs, or by all steps."""
+    return means.array.runs is not None or (
+        values.array.shape[:1] == (1,) and bool(values.array.where)
+    )
+
+
 def _as_long(truth_time: Dataset, means: Dataset) -> bool:
     """Whether a truth from another file has one row for each estimate."""
-    return (
-        bool(truth_time.source.file) and max(truth_time.array.shape, default=1) in means.array.shape
-    )
+    lengths = (*means.array.shape, *(() if means.array.runs is None else means.array.runs[:1]))
+    return bool(truth_time.source.file) and max(truth_time.array.shape, default=1) in lengths
 
 
 def _unused_clocks(

@@ -2,8 +2,11 @@
 
 import json
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+from numpy.typing import NDArray
 
 from gmcheck.config.layout import Source
 from gmcheck.logs.tree.nodes import Array
@@ -20,11 +23,23 @@ class Dataset:
     key: str
     array: Array
     source: Source
+    beside: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # the other columns, by step
+    unit: Callable[[str], str] = lambda name: ""  # that is stated for one of those
+    apart: bool = False  # it is a truth whose rows need not be those of the estimates
 
     def line(self, **changes: Any) -> str:
         """The config line for this dataset, with some of its options changed."""
         source = replace(self.source, path=self.array.path, **changes)
         return f"{self.key}: {flow(source.to_json())}"
+
+
+@dataclass(frozen=True)
+class Untested:
+    """Dimensions of a log that are tested in no row."""
+
+    dims: tuple[str, ...]
+    reason: Reason
+    text: str
 
 
 @dataclass(frozen=True)
@@ -39,7 +54,27 @@ class Members:
     names: tuple[Any, ...] | None = None
     angles: tuple[Any, ...] | None = None
     notes: tuple[str, ...] = ()
-    marked: tuple[tuple[Reason, Array], ...] = ()  # rows that the log itself leaves out
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the weights are logarithms."""
+        return "weights" in self.datasets and self.datasets["weights"].key == "log_weights"
+
+    @property
+    def value_noun(self) -> str:
+        """What is logged at each step beside the distribution."""
+        if "values" not in self.datasets:
+            return "error" if self.kind == "state" else "innovation"
+        return "truth" if self.kind == "state" else "observation"
+
+    @property
+    def particles(self) -> bool:
+        """Whether the components are point masses, with no covariances in the log."""
+        return self.datasets["means"].key == "particles"
+
+    def apart(self, role: str) -> bool:
+        """Whether a dataset has the truth's rows, and these are not those of the estimates."""
+        return role in self.datasets and self.datasets[role].apart
 
 
 def flow(value: Any) -> str:

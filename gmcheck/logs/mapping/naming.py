@@ -2,25 +2,34 @@
 
 import re
 
-ESTIMATE_KEYS = ("means", "errors", "innovations")
+from gmcheck.logs.names import ESTIMATES, TIME, WEIGHT, Mark
+
+ESTIMATE_KEYS = ("means", "errors", "innovations", "particles")
 VALUE_KEYS = ("truth", "observed")
 WEIGHT_KEYS = ("weights", "log_weights")
 
-_TRUTH = r"true|truth|gt\b|\bgt|ground|actual|\bref(erence)?\b|\breal\b"
-_SPREAD = (
-    r"cov|sig|\bstd|\bsd\b|\bvar|\binfo|precision|chol|sqrt|^[ps]{1,2}(k|hat|est|post|pred|s)?\b"
-)
-_TIME = r"time|stamp|\bts?\b|\bsecs?\b|seconds|clock|^t(gt|true|vec)\b"
-_WEIGHT = r"weight|prob|\b(log)?w(s|k|ts?|hat)?\b|\balphas?\b|\bpi\b|cbar"
-_MEASURED = r"meas|\bobs|^[zy](s|k)?$"
-_PREDICTED = r"pred|hat|mean|est|\bmu\b"
-_ESTIMATED = rf"{_PREDICTED}|filt|smooth|post|prior|upd|fused|kf\b|\b(imm|map|mmse|rts)\b"
 
+def _any_of(*vocabulary: str | Mark) -> str:
+    """A pattern for some words of the vocabulary. Those of four letters or more may be run
+    together with others, as they are in the names of variables."""
+    known = " ".join(each.value if isinstance(each, Mark) else each for each in vocabulary)
+    return "|".join(word if len(word) > 3 else rf"\b{word}s?\b" for word in known.split())
+
+
+# Beside the words, the symbols that textbooks use.
+_TRUTH = _any_of(Mark.TRUTH, Mark.REFERENCE) + r"|gt\b|\bgt"
+_SPREAD = _any_of(Mark.VARIANCE, Mark.STD, "info precision chol sqrt")
+_SPREAD += r"|cov|sig|^[ps]{1,2}(k|hat|est|post|pred|s)?\b"
+_TIME = _any_of(TIME.removesuffix(" date")) + r"|^t(gt|true|vec)\b"
+_WEIGHT = _any_of(WEIGHT, "cbar") + r"|\bw(k|ts?|hat)\b"
+_MEASURED = _any_of(Mark.OBSERVED) + r"|^[zy](s|k)?$"
+_PREDICTED = r"pred|hat|mean|est|\bmu\b"
+_ESTIMATED = rf"{_PREDICTED}|{_any_of(*ESTIMATES, Mark.PRIOR, 'smooth imm map mmse rts')}|kf\b"
 _FORMS = {
-    "std": r"\bstd|\bsd\b|\bsig(ma)?s?\b",
-    "variances": r"\bvar|diag",
-    "information": r"\binfo|precision",
-    "cholesky": r"chol|sqrt",
+    "std": _any_of(Mark.STD, Mark.SIGMA),
+    "variances": _any_of(Mark.VARIANCE, "diag"),
+    "information": "info|precision",
+    "cholesky": "chol|sqrt",
 }
 
 
@@ -39,9 +48,9 @@ def likely_keys(name: str, folder: str = "") -> tuple[str, ...]:
         return ("log_weights",) if "log" in own else ("weights",)
     if re.search(_SPREAD, own):
         return ("covariances",)
-    if re.search(r"innov|resid|\bnu\b", own):
+    if re.search(_any_of(Mark.INNOVATION.value.replace(" res ", " ")), own):
         return ("innovations",)
-    if re.search(r"\berr", own):
+    if re.search(_any_of(Mark.ERROR), own):
         return ("errors",)
     if true:
         return ("truth",)

@@ -1,4 +1,4 @@
-"""Put a table's rows in their places along the axes run, time and component."""
+"""Put a table's rows in order of run and time, with the components of a step side by side."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from gmcheck.errors import LogError
 from gmcheck.logs.mapping.from_table import combined, has_columns, labels_of, read_columns
 from gmcheck.logs.mapping.naming import ESTIMATE_KEYS, WEIGHT_KEYS
 from gmcheck.logs.tree.limits import check_loadable
-from gmcheck.logs.tree.nodes import Array, Group, loaded
+from gmcheck.logs.tree.nodes import Array, Group
 
 _OF_A_COMPONENT = (*ESTIMATE_KEYS, *WEIGHT_KEYS, "covariances")
 
@@ -22,9 +22,10 @@ class RowPlaces:
     """The rows of one table. The `estimates` of a truth in another file give it their runs."""
 
     def __init__(self, table: Group, layout: Layout, estimates: "RowPlaces | None" = None) -> None:
-        self.table, self.own_file = table, estimates is not None
+        self.table = table
         self.runs: list[str] = []
-        self.index: Ints | None = None  # (R, T, G) rows, -1 where there is none; None: as they are
+        self.lengths: Ints | None = None  # of the runs
+        self.index: Ints | None = None  # (N, G) rows, -1 where there is none; None: as they are
         self.mixture = estimates is None and any(layout.sources.get(k) for k in WEIGHT_KEYS)
         run = None
         if layout.run and (estimates is None or has_columns(table, Source.of(layout.run))):
@@ -32,25 +33,31 @@ class RowPlaces:
         if self.mixture:
             self.index = self._components(run, layout)
         elif run is not None:
-            self.index = _filled(run, _rank_within(run), np.zeros_like(run), len(self.runs))
+            self.index = np.argsort(run, kind="stable")[np.count_nonzero(run < 0) :, None]
+        if run is not None and self.index is not None:
+            self.lengths = np.bincount(run[self.index.max(axis=1)])
 
     def dataset(self, key: str, source: Source) -> tuple[Array, Source]:
         """A dataset's array, and its source with the axes that the array has."""
         array = read_columns(self.table, key, source)
         by_component = self.mixture and key in _OF_A_COMPONENT
-        axes = ("run",) * bool(self.runs) + ("time",) + ("component",) * by_component
-        axes += ("dim",) * (len(array.shape) - 1)
+        axes = ("time",) + ("component",) * by_component + ("dim",) * (len(array.shape) - 1)
         if self.index is not None:
-            data = self._placed(key, array)
+            check_loadable(array.path, 8 * self.index.size * math.prod(array.shape[1:]))
+            data = array.read(())[self.index]
+            if by_component and (absent := self.index < 0).any():
+                data = data.astype(float)
+                data[absent] = -np.inf if key == "log_weights" else 0.0
             data = data if by_component else self._of_step(array.path, data)
-            placed = loaded(array.path, data if self.runs else data[0])
-            dtype = array.dtype if array.dtype.kind == "f" else data.dtype
-            padded = bool((self.index[:, -1] < 0).all(axis=1).any())
-            array = replace(placed, dtype=dtype, unit=array.unit, padded=padded)
-        return replace(array, where=self._where), replace(source, axes=axes)
+            array = replace(array, shape=data.shape, read=lambda at: data[at], chunks=None)
+        return replace(array, where=self._where, runs=self.lengths), replace(source, axes=axes)
 
-    def _where(self, run: int, row: int) -> str:
-        return self._line(row if self.index is None else int(self.index[run, row].max()))
+    def by_step(self, cells: NDArray[Any]) -> NDArray[Any]:
+        """Of a column, the entry in one row of each step."""
+        return cells if self.index is None else cells[self.index.max(axis=1)]
+
+    def _where(self, step: int) -> str:
+        return self._line(step if self.index is None else int(self.index[step].max()))
 
     def _line(self, row: int) -> str:
         return f"row {row}" if self.table.rows is None else self.table.rows.where(row)
@@ -107,36 +114,24 @@ class RowPlaces:
                 )
             if component.max() >= 2 * sizes.max():  # each step has components of its own
                 component = _rank_within(step)
-        first_step = np.full(run.max() + 1, len(step))
-        np.minimum.at(first_step, run, step)
-        return _filled(run, step - first_step[run], component, len(first_step))
-
-    def _placed(self, key: str, array: Array) -> NDArray[Any]:
-        """(R, T, G, ...), padded as format 1 is: with zero weights, and zeros after a run ends."""
-        assert self.index is not None
-        check_loadable(array.path, 8 * self.index.size * math.prod(array.shape[1:]))
-        data = array.read(())[self.index]
-        if (absent := self.index < 0).any():
-            if key == "log_weights" or (self.own_file and key != "truth_time"):
-                data = data.astype(float)
-                data[absent] = -np.inf if key == "log_weights" else np.nan
-            else:
-                data[absent] = 0
-        return data
+        check_loadable("the table", 8 * (int(step.max()) + 1) * (int(component.max()) + 1))
+        index = np.full((step.max() + 1, component.max() + 1), -1)
+        index[step, component] = np.arange(len(step))
+        return index
 
     def _of_step(self, path: str, data: NDArray[Any]) -> NDArray[Any]:
         """What belongs to a whole step may be in each of its rows, or in only one."""
         assert self.index is not None
-        if data.shape[2] == 1:
-            return data[:, :, 0]
-        there = (self.index >= 0).reshape(self.index.shape + (1,) * (data.ndim - 3))
-        first = np.take_along_axis(data, there.argmax(axis=2, keepdims=True), axis=2)
+        if data.shape[1] == 1:
+            return data[:, 0]
+        there = (self.index >= 0).reshape(self.index.shape + (1,) * (data.ndim - 2))
+        first = np.take_along_axis(data, there.argmax(axis=1, keepdims=True), axis=1)
         data = np.where(there, data, first)
-        low, high = np.fmin.reduce(data, axis=2), np.fmax.reduce(data, axis=2)
+        low, high = np.fmin.reduce(data, axis=1), np.fmax.reduce(data, axis=1)
         if (differ := low < high).any():
-            run, step = np.argwhere(differ)[0][:2]
+            step = int(np.argwhere(differ)[0][0])
             raise LogError(
-                f"{path} differs between the components of the step at {self._where(run, step)}. "
+                f"{path} differs between the components of the step at {self._where(step)}. "
                 "If those rows are separate runs, name their column as `run` in the config."
             )
         return low
@@ -148,12 +143,3 @@ def _rank_within(group: Ints) -> Ints:
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order)) - np.searchsorted(group[order], group[order])
     return ranks
-
-
-def _filled(run: Ints, step: Ints, component: Ints, runs: int) -> Ints:
-    rows = np.flatnonzero(run >= 0)
-    shape = runs, int(step[rows].max()) + 1, int(component.max()) + 1
-    check_loadable("the table, with every run as long as the longest,", 8 * math.prod(shape))
-    index = np.full(shape, -1)
-    index[run[rows], step[rows], component[rows]] = rows
-    return index

@@ -1,1 +1,1 @@
-"""An estimated and a true trajectory to the channels `position` and `attitude`."""
+"""The geometry of poses: geodesy, rotations, alignment, and errors in each frame."""

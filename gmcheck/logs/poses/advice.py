@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation
 from gmcheck.arrays import Bools, Floats
 from gmcheck.errors import LogError
 from gmcheck.logs.poses import alignment, rotations
-from gmcheck.logs.poses.common_times import Pairs
+from gmcheck.logs.poses.pairs import Pairs
 from gmcheck.logs.poses.pose_errors import MOST_ROWS, Errors, typical_sigma
-from gmcheck.logs.poses.trajectory import Frame, Trajectory
+from gmcheck.logs.series.series import ErrorFrame, Frame
 from gmcheck.phrases import number
 
 CLEARLY = 1.25  # a reading fits better than another if its mean NEES is this many times lower
@@ -24,8 +24,8 @@ _ADDS = 1 / 3  # an error of this many sigma adds a tenth to the NEES
 
 def other_frame(
     channel: str,
-    errors_in: Callable[[Frame], Errors],
-    frame: Frame,
+    errors_in: Callable[[ErrorFrame], Errors],
+    frame: ErrorFrame,
     window: Bools,
     assumed: bool = False,
 ) -> Iterator[str]:
@@ -35,14 +35,14 @@ def other_frame(
     mean NEES) for each independent row. Against a frame that was only `assumed`, a NEES that is
     too high is enough.
     """
-    other: Frame = "world" if frame == "body" else "body"
+    other: ErrorFrame = "world" if frame == "body" else "body"
     used, better = errors_in(frame).mean_nees(window), errors_in(other).mean_nees(window)
     if not used > CLEARLY * better > 0:
         return
     rows = min(errors_in(each).effective_size(window) for each in (frame, other))
     if 1.5 * rows * np.log(used / better) > np.log(_ODDS) or (assumed and used > TOO_HIGH):
         yield (
-            f"{channel}: the covariance was taken to be in the {frame} frame, but fits the "
+            f"the covariance was taken to be in the {frame} frame, but fits the "
             f"{other} frame better (mean NEES about {number(better)} against {number(used)}). If "
             f"that is the filter's convention, give --{channel}-error {other}"
         )
@@ -68,9 +68,9 @@ def other_world(pairs: Pairs, covariances: Floats, window: Bools) -> Iterator[st
             return
 
 
-def other_body(pairs: Pairs, estimate: Trajectory, window: Bools) -> Iterator[str]:
+def other_body(pairs: Pairs, window: Bools) -> Iterator[str]:
     """Position errors that are mostly a lever arm: constant in the body frame, not the world's."""
-    attitude = pairs.true_attitude if estimate.attitude is None else pairs.attitude
+    attitude = pairs.true_attitude if np.isnan(pairs.attitude).all() else pairs.attitude
     rows = window & pairs.matched() & np.isfinite(attitude).all(axis=1)
     if rows.sum() < _FEW:
         return
@@ -80,7 +80,7 @@ def other_body(pairs: Pairs, estimate: Trajectory, window: Bools) -> Iterator[st
     if in_body.var(axis=0).sum() < _EXPLAINS**2 * errors.var(axis=0).sum():
         arm = ", ".join(number(each) for each in in_body.mean(axis=0).round(3))
         yield (
-            f"position: the errors are mostly a constant ({arm}) m along the body's axes, so the "
+            f"the errors are mostly a constant ({arm}) m along the body's axes, so the "
             "truth may be that of another point of the body. Remove that lever arm from the truth"
         )
 
@@ -94,7 +94,7 @@ def other_quaternion(pairs: Pairs, window: Bools) -> Iterator[str]:
         return
     if not true[:, :3].any() and own[:, :3].any():
         yield (
-            "attitude: the true attitude is the identity in every row. If that only stands for "
+            "the true attitude is the identity in every row. If that only stands for "
             "none, give --channel position"
         )
         return
@@ -109,7 +109,7 @@ def other_quaternion(pairs: Pairs, window: Bools) -> Iterator[str]:
     least, best = min((_spread(*both), reading) for reading, *both in readings)
     if least < _EXPLAINS * (as_read := _spread(own, true)):
         yield (
-            f"attitude: the errors would vary by {number(least)} degrees, not {number(as_read)}, "
+            f"the errors would vary by {number(least)} degrees, not {number(as_read)}, "
             f"if {best}. Check how the files were written"
         )
 
@@ -143,45 +143,41 @@ def unsuited_fit(fit: alignment.Fit, covariances: Floats, window: Bools) -> Iter
         )
 
 
-def weak_fit(fit: alignment.Fit, pairs: Pairs, estimate: Trajectory) -> Iterator[str]:
-    """Refuse a rotation that the positions do not fix, and warn of one that they fix poorly."""
-    if fit.single:
-        return
-    radius = alignment.radius(fit, pairs)
-    error = alignment.rms_error(fit.applied(pairs), fit.rows)
-    position, attitude = estimate.position_covariance, estimate.attitude_covariance
+def check_radius(fit: alignment.Fit, pairs: Pairs, covariances: Floats) -> None:
+    """Refuse a rotation that the positions, with these covariances, do not fix."""
+    radius, error = alignment.radius(fit, pairs), alignment.rms_error(fit.applied(pairs), fit.rows)
     # The reported sigma bounds it, so that a filter that diverged is failed and not refused.
-    if radius <= np.fmin(error, typical_sigma(position.matrices) if position else 0.0):
+    if not fit.single and radius <= np.fmin(error, typical_sigma(covariances)):
         shape = "one spot" if fit.method == "posyaw" else "a straight line"
         raise LogError(
             f"--align {fit.method} cannot fix the rotation: the truth stays within "
             f"{number(radius)} m RMS of {shape}. Use --align {fit.method}single, which fits the "
             "first pose with its attitude."
         )
+
+
+def weak_fit(fit: alignment.Fit, pairs: Pairs, covariances: Floats) -> Iterator[str]:
+    """A rotation that the positions fix poorly beside these covariances of the attitude."""
+    radius, error = alignment.radius(fit, pairs), alignment.rms_error(fit.applied(pairs), fit.rows)
+    if fit.single:
+        return
     at_best = error / radius / np.sqrt(fit.rows.sum())  # if the errors were independent
-    if attitude and at_best > _ADDS * (sigma := typical_sigma(attitude.matrices)):
+    if at_best > _ADDS * (sigma := typical_sigma(covariances)):
         yield (
-            f"attitude: the positions fix the fitted rotation to no better than "
+            f"the positions fix the fitted rotation to no better than "
             f"{number(np.degrees(at_best))} degrees, which adds to errors whose reported sigma is "
             f"{number(np.degrees(sigma))} degrees. Try --align {fit.method}single"
         )
 
 
-def unlike_sources(estimate: Trajectory, truth: Trajectory, aligned: bool) -> Iterator[str]:
+def unlike_frames(estimate: Frame, truth: Frame, aligned: bool) -> Iterator[str]:
     """What the files themselves say against comparing them."""
-    own, true = estimate.world_frame, truth.world_frame
+    own, true = estimate.world, truth.world
     if own and true and own != true and not aligned:
         yield (
             f"the estimate is in frame {own} and the truth in {true}, which were taken to be the "
             "same. If they are not, use --align"
         )
-    own, true = estimate.body_frame, truth.body_frame
+    own, true = estimate.body, truth.body
     if own and true and own != true:
         yield f"the estimate is the pose of {own} and the truth of {true}, taken to be the same"
-    if estimate.position_covariance and truth.position_covariance:
-        sigma = typical_sigma(estimate.position_covariance.matrices)
-        if (true_sigma := typical_sigma(truth.position_covariance.matrices)) > _ADDS * sigma:
-            yield (
-                f"position: the truth was taken as exact, but reports a sigma of "
-                f"{number(true_sigma)} m beside the estimate's {number(sigma)} m"
-            )

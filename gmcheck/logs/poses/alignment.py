@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from gmcheck.arrays import Bools, Floats
 from gmcheck.errors import LogError
 from gmcheck.logs.poses import rotations
-from gmcheck.logs.poses.common_times import Pairs
+from gmcheck.logs.poses.pairs import Pairs
 from gmcheck.phrases import counted, number
 
 

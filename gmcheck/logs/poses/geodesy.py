@@ -1,22 +1,29 @@
-"""WGS 84 coordinates, and GPS time.
+"""WGS 84 coordinates.
 
 A geodetic position is latitude and longitude in degrees, then height in metres.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from gmcheck.arrays import Floats, Ints
+from gmcheck.arrays import Floats
+from gmcheck.errors import LogError
 
 EQUATORIAL_RADIUS = 6_378_137.0
 _FLATTENING = 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 _ITERATIONS = 6  # each gains more than two digits of the latitude, anywhere above the ground
 
-# The months at whose start UTC fell another second behind GPS time (IERS Bulletin C).
-_LEAP_MONTHS = (
-    "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 "
-    "1997-07 1999-01 2006-01 2009-01 2012-07 2015-07 2017-01"
-)
+
+def check(geodetic: Floats, where: Callable[[int], str]) -> None:
+    """Refuse latitudes and longitudes that cannot be degrees."""
+    if (wrong := (np.abs(geodetic[:, :2]) > [90, 360]).any(axis=1)).any():
+        row = int(wrong.argmax())
+        raise LogError(
+            f"{where(row)}: {geodetic[row, 0]:.12g}, {geodetic[row, 1]:.12g} is not a latitude "
+            "and longitude in degrees."
+        )
 
 
 def to_ecef(geodetic: Floats) -> Floats:
@@ -60,12 +67,12 @@ def from_local(local: Floats, origin: Floats) -> Floats:
     return to_geodetic(to_ecef(origin) + local @ local_axes(origin))
 
 
-def gps_ahead_of_utc(stamps: Ints, in_gps_time: bool) -> Ints:
-    """The leap seconds, in nanoseconds, at dates given as nanoseconds since 1970."""
-    leaps = np.array(_LEAP_MONTHS.split(), "datetime64[ns]").astype(np.int64)
-    if in_gps_time:
-        leaps += np.arange(1, len(leaps) + 1) * 10**9
-    return np.searchsorted(leaps, stamps, side="right").astype(np.int64) * 10**9
+def metres_per_radian(geodetic: Floats) -> Floats:
+    """(N, 2) of longitude and of latitude, from the radii of curvature."""
+    latitude, height = np.radians(geodetic[:, 0]), geodetic[:, 2]
+    radius = _transverse_radius(latitude)
+    meridian = radius**3 * (1 - _ECCENTRICITY_SQUARED) / EQUATORIAL_RADIUS**2
+    return np.column_stack([(radius + height) * np.cos(latitude), meridian + height])
 
 
 def _transverse_radius(latitude: Floats) -> Floats:

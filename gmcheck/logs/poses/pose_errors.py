@@ -6,8 +6,8 @@ import numpy as np
 
 from gmcheck.arrays import Bools, Floats
 from gmcheck.logs.poses import rotations
-from gmcheck.logs.poses.common_times import Pairs
-from gmcheck.logs.poses.trajectory import Frame, turn
+from gmcheck.logs.poses.pairs import Pairs, turn
+from gmcheck.logs.series.series import ErrorFrame
 
 MOST_ROWS = 2_000  # enough to compare two readings of a file
 
@@ -44,7 +44,7 @@ class Errors:
         return np.where(known, self.errors[rows], 0.0), marginals
 
 
-def position_errors(pairs: Pairs, covariances: Floats, frame: Frame) -> Errors:
+def position_errors(pairs: Pairs, covariances: Floats, frame: ErrorFrame) -> Errors:
     """Along the world's axes, into which a covariance of the body frame is turned."""
     means = pairs.position
     if frame == "body":
@@ -59,7 +59,7 @@ def position_errors(pairs: Pairs, covariances: Floats, frame: Frame) -> Errors:
     return Errors(means, errors, covariances)
 
 
-def attitude_errors(pairs: Pairs, covariances: Floats, frame: Frame) -> Errors:
+def attitude_errors(pairs: Pairs, covariances: Floats, frame: ErrorFrame) -> Errors:
     """Rotation vectors in radians, about the body's axes or the world's."""
     errors = rotations.minus(pairs.true_attitude, pairs.attitude, frame)
     return Errors(rotations.accumulated(pairs.attitude, frame), errors, covariances)

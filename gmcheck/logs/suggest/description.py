@@ -5,7 +5,8 @@ from collections.abc import Generator, Iterator
 from gmcheck.config.settings import Settings
 from gmcheck.errors import LogError
 from gmcheck.logs.formats.registry import located
-from gmcheck.logs.ingest.channels import ChannelPlan, channel
+from gmcheck.logs.ingest.channels import channel
+from gmcheck.logs.ingest.plan import ChannelPlan
 from gmcheck.logs.mapping.members import flow
 from gmcheck.logs.opening import OpenLog, in_order, opened
 from gmcheck.logs.suggest.inventory import MOST_ENTRIES, Entry, inventory
@@ -37,7 +38,7 @@ def describe(source: str, settings: Settings) -> Iterator[str]:
             unmapped |= yield from _channel(log, name, bases[name], warnings)
         if warnings := log.warnings() + warnings:
             yield from ("", *(f"Warning: {warning}" for warning in warnings))
-        if unmapped and contents.join is None:
+        if unmapped and contents.estimates is None:
             with located(path):
                 mapping = best_mapping(contents.root, entries)
             if mapping is not None and mapping.guessed:
@@ -66,20 +67,22 @@ def _channel(
     except LogError as error:
         yield from (f"  {line}" for line in _refusal(str(error).removeprefix(f"{path}: ")))
     else:
-        steps = planned.assignment.size("run") * planned.assignment.size("time")
+        steps = planned.paired.estimate.runs.total
         yield f"  {usable:,} of {steps:,} steps are usable"
     return False
 
 
 def _layout(planned: ChannelPlan) -> Iterator[str]:
     members, axes, dimensions = planned.members, planned.assignment, planned.dimensions
-    symbols = {"R": "run"} if axes.size("run") > 1 else {}
-    symbols |= {"T": "time", "G": "component", "n": "dim"}
-    sizes = ", ".join(f"{symbol} = {axes.size(axis):,}" for symbol, axis in symbols.items())
+    runs = planned.paired.estimate.runs
+    symbols = {"R": len(runs)} if len(runs) > 1 else {}
+    symbols |= {"T": runs.lengths.max(), "G": axes.size("component"), "n": axes.size("dim")}
+    sizes = ", ".join(f"{symbol} = {size:,}" for symbol, size in symbols.items())
     shape = "mixture" if axes.size("component") > 1 else "Gaussian"
     yield f"Channel {members.name}: {members.kind}, {shape}, {sizes}"
     width = min(max(len(dataset.array.path) for dataset in members.datasets.values()), _WIDEST_PATH)
-    for role, dataset in members.datasets.items():
+    for role in axes.axes:
+        dataset = members.datasets[role]
         form = "" if dataset.source.form == "matrix" else f", form {dataset.source.form}"
         yield f"  {dataset.key:12} {dataset.array.path:{width}}  {flow(axes.named(role))}{form}"
     names = (k + " (angle)" * (i in dimensions.angles) for i, k in enumerate(dimensions.names))

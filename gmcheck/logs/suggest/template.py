@@ -54,7 +54,7 @@ def suggest_config(log: str | None) -> tuple[str, list[str]]:
     if log is None:
         return _config_text(None, []), []
     with open_source(log, Settings()) as (path, contents), located(path):
-        if contents.join is not None:
+        if contents.estimates is not None:
             return settings_text(), [f"{log} needs no mapping: `gmcheck run {log} --truth FILE`."]
         if contents.listing:  # its reader names the channels, which differ from log to log
             return settings_text(), [f"{log} needs no mapping: `gmcheck run {log}`."]
@@ -95,10 +95,10 @@ def best_mapping(root: Group, entries: list[Entry]) -> ChannelsSection | None:
 def _table_mapping(guesses: list[GuessedChannel]) -> ChannelsSection | None:
     lines = ["channels:"]
     for guess in guesses:
-        section = [f"# {printable(note)}" for note in guess.notes]
+        section = [
+            f"# {printable(note)}" for note in (*guess.notes, *(u.text for u in guess.untested))
+        ]
         keys = guess.lines()
-        if not guess.one_unit:  # no best guess: a run would give a wrong number
-            keys["covariances"] = f"# {keys['covariances']}"
         for key in dict.fromkeys([*keys, *guess.doubts]):
             if key in guess.doubts:
                 section.append(_CHOOSE.format(printable(guess.doubts[key])))
@@ -142,7 +142,7 @@ def _misfit_hint(entries: list[Entry]) -> str:
 
 def _format_1(root: Group) -> list[Proposal]:
     try:
-        bases = discover(root, Settings(), [])
+        bases = discover(root, Settings(), [], [])
         found = [find_members(k, root, base, Layout(), lambda _: root) for k, base in bases.items()]
     except LogError:
         return []

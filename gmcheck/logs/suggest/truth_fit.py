@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from gmcheck.arrays import Floats
-from gmcheck.logs.ingest.views import View
 from gmcheck.logs.mapping.axes import AxisAssignment
 from gmcheck.logs.mapping.forms import expand
 from gmcheck.logs.mapping.members import Dataset
+from gmcheck.logs.series.views import View
 
 _SAMPLE_NUMBERS = 2**18
 # In reported sigmas. A copy of the estimate is this near even in single precision or as text,
@@ -65,7 +65,7 @@ def sample_of(datasets: dict[str, Dataset], assignment: AxisAssignment) -> Sampl
     steps = min(assignment.size("time"), max(_SAMPLE_NUMBERS // (components * n * n), 1))
 
     def read(role: str) -> Floats:
-        return View(datasets[role].array, role, assignment).read((0, 1), (0, steps))
+        return View(datasets[role].array, role, assignment)[np.arange(steps)]
 
     with np.errstate(all="ignore"):
         weights = read("weights") if "weights" in datasets else np.ones((steps, 1))

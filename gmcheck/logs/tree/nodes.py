@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gmcheck.arrays import EPSILON, Bools
+from gmcheck.arrays import EPSILON, Bools, Ints
 
 Index = tuple[slice, ...]
 
@@ -16,7 +16,8 @@ Index = tuple[slice, ...]
 class Cells:
     """How an array was put together from one piece a cell, struct element or group."""
 
-    filled: Bools  # of the array's shape; False where it is padding
+    filled: Callable[[Index], Bools]  # reads as the array does; False where no piece reaches
+    extents: Callable[[int], Ints]  # along an axis, the length of each entry of the first axis
     ragged: tuple[int, ...]  # the axes along which the pieces differ in length
     listed: bool  # the pieces formed one list, which is axis 0
     labels: tuple[tuple[float, ...], ...] | None  # the numbers in the groups' names
@@ -35,8 +36,10 @@ class Array:
     mirrored: bool = False  # HDF5 tools show the axes in reverse
     cells: Cells | None = None
     unit: float = 1.0  # of a clock that the file itself marks as one, in seconds
-    where: Callable[[int, int], str] | None = None  # the place in a table of a run's step
-    padded: bool = False  # the reader filled the shorter runs up with zeros
+    where: Callable[[int], str] | None = None  # the place of a step in a table
+    runs: Ints | None = None  # the lengths of a table's runs, which follow each other along time
+    units: str = ""  # of the numbers, where the file states it apart from the name
+    epoch: float | None = None  # of a clock, in seconds since 1970, where the file states it
     scale: str | None = None  # the time scale of a clock, where the file states it
 
     @property

@@ -1,15 +1,21 @@
-"""Stack cells, struct elements or one group a step into one padded array."""
+"""Stack cells, struct elements or one group a step into one array.
+
+Pieces may differ in length. Only the part that is read is ever filled up to one size.
+"""
 
 import math
-from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
+from operator import contains
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gmcheck.arrays import Ints
 from gmcheck.errors import LogError
 from gmcheck.logs.tree.limits import MOST_CELLS, MOST_DEPTH, check_loadable
-from gmcheck.logs.tree.nodes import Array, Cells, Group, Node, Pieces, loaded
+from gmcheck.logs.tree.nodes import Array, Cells, Group, Index, Node, Pieces
 
 Shape = tuple[int, ...]
 
@@ -69,21 +75,39 @@ class _Stack:
         aligned = self._aligned({piece.shape for piece in self.pieces.values()})
         lengths = self.lengths + [set(axis) for axis in zip(*aligned.values(), strict=True)]
         shape = tuple(map(max, lengths))
-        check_loadable(path, 9 * math.prod(shape))
         # The coarsest type sets how much rounding to allow for.
         types = {piece.dtype for piece in self.pieces.values() if piece.dtype.kind == "f"}
         dtype = min(types, key=lambda t: t.itemsize, default=np.dtype(float))
-        data, filled = np.full(shape, np.nan), np.zeros(shape, bool)
+        by_first: dict[int, list[tuple[Shape, NDArray[Any]]]] = {}
         for place, piece in self.pieces.items():
-            index: Any = (*place, *map(slice, aligned[piece.shape]))
-            data[index], filled[index] = piece.reshape(aligned[piece.shape]), True
+            by_first.setdefault(place[0], []).append((place, piece.reshape(aligned[piece.shape])))
+
+        def read(index: Index, mask: bool = False) -> NDArray[Any]:
+            spans = [range(n)[part or slice(None)] for n, part in zip_longest(shape, index)]
+            check_loadable(path, 9 * math.prod(map(len, spans)))
+            data = np.full([*map(len, spans)], False if mask else np.nan)
+            inner = tuple(slice(span.start, span.stop) for span in spans[len(self.lengths) :])
+            for place, piece in (each for first in spans[0] for each in by_first.get(first, ())):
+                if all(map(contains, spans, place)):
+                    at = (i - span.start for i, span in zip(place, spans, strict=False))
+                    part = piece[inner]
+                    cell: Any = (*at, *map(slice, part.shape))
+                    data[cell] = mask or part
+            return data
+
+        def extents(axis: int) -> Ints:
+            own = (by_first.get(first, ()) for first in range(shape[0]))
+            ends = ([(*(i + 1 for i in at), *x.shape)[axis] for at, x in each] for each in own)
+            return np.array([max(each, default=0) for each in ends])
+
         cells = Cells(
-            filled,
+            partial(read, mask=True),
+            extents,
             ragged=tuple(axis for axis, seen in enumerate(lengths) if len(seen) > 1),
             listed=len(_squeezed(self.series.shape)) == 1,
             labels=self.series.labels,
         )
-        return replace(loaded(path, data), dtype=dtype, column_major=self.column_major, cells=cells)
+        return Array(path, shape, dtype, read, column_major=self.column_major, cells=cells)
 
     def _aligned(self, shapes: set[Shape]) -> dict[Shape, Shape]:
         """Give every piece the same axes: a step of one component often lacks that axis."""

@@ -258,8 +258,8 @@ AMBIGUOUS = [
     (dict(sorted(columns("{}_est", "{}_true", "P{i}{j}").items())), "order may not be vx, vy, x"),
     (columns("{}_est", "{}_true", None) | {f"P{k}": STD[:, 0] for k in range(10)}, "upper or the"),
     (columns("{}_est", "{}_true", "s_{}", keep=np.equal), "variances or standard deviations"),
-    (columns("{}_est [m]", "{}_true [cm]"), "different units"),
-    (columns(dims=["lat", "lon"]), "lat_est seems to be in degrees"),
+    (columns("{}_est [m]", "{}_true [rad]"), "different units"),
+    (columns("{}_est [uT]", "{}_true [mG]"), "uT.* are in different units"),
     (columns("{}_pred"), "only one of x_pred and cov_xx is marked as a prediction"),
     (columns("{}_est", "{}_meas", "S{i}{j}"), "may not be a predicted measurement"),
     (columns("mean_{}", "obs_{}"), "may not be a predicted measurement"),
@@ -276,13 +276,6 @@ def test_run_refuses_what_init_asks_about(table, found, doubt):
     with pytest.raises(LogError, match=f"ambiguous: .*{doubt}.*gmcheck init"):
         channels_of(table(found))
     assert "# CHOOSE" in invoke("init", "log.csv").output
-
-
-def test_init_writes_no_working_config_for_units_that_differ(table):
-    invoke("init", table(columns(dims=["lat", "lon"])))
-    result = invoke("run", "log.csv")
-    assert result.exit_code == 2
-    assert "`covariances`" in result.output
 
 
 @pytest.mark.parametrize(

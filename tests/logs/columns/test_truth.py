@@ -142,7 +142,6 @@ def test_runs_are_matched_by_their_labels():
 def test_a_sparse_truth_goes_to_the_nearest_estimates_by_the_given_interpolation():
     time, truth_time = np.arange(40) / 4, np.arange(10) + 0.1
     clocks = Clock("a", time), Clock("b", truth_time)
-    found = TimeAssociation(*clocks, truth_time[:, None], lambda a, b, f: f[:, None], sparse=True)
+    found = TimeAssociation(*clocks, truth_time[:, None], lambda a, b, f: f[:, None])
     assert time[found.between].tolist() == list(range(1, 10))
-    np.testing.assert_allclose(found.values(slice(None))[found.between], 0.9)
-    assert not TimeAssociation(*clocks, truth_time[:, None]).between.any()
+    np.testing.assert_allclose(found.values()[found.between], 0.9)

@@ -114,11 +114,14 @@ def test_names_as_rows_of_characters(path):
     assert read(path).channel.names == ("north", "east")
 
 
-def test_clocks_in_different_units_get_a_warning(path):
+def test_each_clock_counts_from_its_own_epoch(path):
     log = gaussian() | {"time": np.arange(20.0), "truth_time": np.arange(20.0)}
     since = [("f8", None, {"units": f"seconds since 2024-01-01 00:00:0{k}"}) for k in (0, 3)]
     write_netcdf(path, log, time=since[0], truth_time=since[1])
-    assert_says(read(path).warnings, "different units", "00:00:03")
+    found = read(path)
+    assert found.rows == list(range(3, 20))
+    np.testing.assert_array_equal(found.column("values"), log["truth"][:17])
+    assert read(path, {"truth_time": {"offset": 3}}).rows == found.rows  # as a config once had to
 
 
 def test_plain_hdf5_has_packing_but_no_default_fill(path):

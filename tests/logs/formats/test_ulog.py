@@ -27,6 +27,7 @@ from tests.support.flights import (
     topic,
     write_ulog,
 )
+from tests.support.layouts import read
 
 FILE = "flight.ulg"
 
@@ -204,8 +205,9 @@ def test_a_simulated_flight_has_a_velocity_channel_on_request(states, first):
     channel = opened(None, "velocity")[0]["velocity"]
     assert_allclose(channel["means"], means[:, 4:7], rtol=1e-6)
     assert_allclose(channel["covariances"].sum(axis=1), variances[:, first : first + 3], rtol=1e-6)
-    expected = np.where((TIME > 19.3) & (TIME < 25.3), np.nan, TIME)
-    assert_allclose(channel["truth"], np.outer(expected, [1, 2, -1]), rtol=1e-6)
+    state = read(FILE, channel="velocity")
+    expected = TIME[(TIME < 19.3) | (TIME > 25.3)]
+    assert_allclose(state.column("values"), np.outer(expected, [1, 2, -1]), rtol=1e-6)
 
 
 @pytest.mark.parametrize("left", [1, 2, 3, 20])

@@ -62,9 +62,11 @@ def test_jitter_does_not_stop_interpolation():
     assert len(read(on_clock(np.arange(21) - 0.5 + jitter)).rows) == 20
 
 
-def test_sparse_truth_gives_exact_matches_only():
+def test_sparse_truth_gives_exact_matches_or_else_the_nearest_estimates():
     assert read(on_clock(np.arange(0, 20, 2.5))).rows == [0, 5, 10, 15]
-    assert_says(refusal(on_clock(np.arange(0.5, 20, 2))), "no usable step", "too sparse")
+    found = read(on_clock(np.arange(0.25, 20, 4)))
+    assert found.rows == [4, 8, 12, 16]
+    np.testing.assert_allclose(found.column("values"), line(np.array([4.0, 8, 12, 16])))
 
 
 @pytest.mark.parametrize("as_nan", [False, True])

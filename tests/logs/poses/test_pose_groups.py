@@ -32,9 +32,9 @@ def test_errors_are_truth_minus_estimate_on_the_rotation_group(files):
     )
     assert found.nees == pytest.approx(expected)
     assert found.names == {"position": ("x", "y", "z"), "attitude": ("rx", "ry", "rz")}
-    assert (
-        found.warnings == "150 of 150 poses matched the truth's clock (150 exactly, 0 interpolated)"
-    )
+    assert found.warnings.splitlines() == [
+        "position: 150 of 150 steps matched the truth's clock (150 exactly, 0 interpolated)"
+    ]
     assert verdict(**files(estimate)) == "pass"
 
 
@@ -92,7 +92,7 @@ def test_truth_between_samples_follows_the_shorter_arc(files):
 def test_sparse_truth_tests_the_nearest_estimates(files):
     estimate, _ = made.estimated(made.flight(np.arange(400) / 100 + 0.003))
     log = files(estimate, made.flight(np.arange(81) / 20))
-    assert "80 of 400 poses matched" in read(**log).warnings
+    assert "80 of 400 steps matched" in read(**log).warnings
     assert verdict(**log) == "pass"
 
 
@@ -151,8 +151,7 @@ def test_arrays_in_hdf5_are_truth(files, tmp_path):
     assert read(**log).nees == pytest.approx(expected)
     with h5py.File(tmp_path / "truth.h5", "a") as file:
         del file["time"]
-    with pytest.raises(LogError, match=r"has no trajectory.*needs `time`"):
-        read(**log)
+    assert "paired estimates and truth row by row" in read(**log).warnings
 
 
 def test_a_lever_arm_is_named(files):

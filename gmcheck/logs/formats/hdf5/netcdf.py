@@ -4,6 +4,7 @@ The rules are from the netCDF User's Guide ("Attribute Conventions" and "NetCDF-
 Packing and fill values are used in plain HDF5 files too, so they apply wherever they are given.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,10 @@ from h5py import h5a, h5o, h5p, h5r
 from numpy.typing import NDArray
 
 from gmcheck.logs.formats.hdf5.attributes import attribute, text
+from gmcheck.logs.tables.dates import DateError, parse_dates
+from gmcheck.logs.tables.table import TEXT
 from gmcheck.logs.tree.nodes import Array, Index, Other
+from gmcheck.logs.units import unit_of
 
 # A variable that has the name of a dimension, but is not its coordinate, is stored under this.
 RENAMED = "_nc4_non_coord_"
@@ -64,6 +68,19 @@ def shape_of(dataset: Any) -> tuple[int, ...]:
         ]
         shape[axis] = max(shape[axis], scale.shape[0], *lengths)
     return tuple(shape)
+
+
+def with_units(array: Array, units: str) -> Array:
+    """A variable with its unit. A clock's is like "seconds since 2024-01-01" (CF 4.4)."""
+    word, since, date = (part.strip() for part in units.partition(" since "))
+    if not since:
+        return replace(array, units=units)
+    unit = unit_of(word) or unit_of(f"{word}s")
+    with suppress(DateError):
+        (epoch,), utc = parse_dates(np.array([date], TEXT))
+        scale = "UTC" if utc else None
+        array = replace(array, epoch=int(epoch.view(np.int64)) / 10**9, scale=scale)
+    return replace(array, unit=unit.size) if unit and unit.kind == "time" else array
 
 
 def unpacked(array: Array, dataset: Any, netcdf: bool) -> Array | Other:

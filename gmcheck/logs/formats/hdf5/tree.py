@@ -42,7 +42,6 @@ class Hdf5:
     netcdf: bool = False
     growing: bool = False  # its writer has it open
     warnings: list[str] = field(default_factory=list)
-    clocks: dict[str, str] = field(default_factory=dict)  # a path for each unit of time met
 
     def group(self, path: str, group: Any) -> Group:
         """The node of an open group."""
@@ -157,15 +156,7 @@ class Hdf5:
 
     def _variable(self, array: Array, dataset: Any) -> Array | Other:
         """An array as netCDF's conventions have it."""
-        units = attributes.text(dataset, "units") or ""
-        if " since " in units:
-            self.clocks.setdefault(units, array.path)
-        if " since " in units and len(self.clocks) > 1:
-            self.warn(
-                "the clocks have different units, and were read as plain numbers: "
-                + "; ".join(f"{path} is in {unit}" for unit, path in [*self.clocks.items()][:2])
-                + ". To match one to the other, give it a `scale` and an `offset` in the config"
-            )
+        array = netcdf.with_units(array, attributes.text(dataset, "units") or "")
         node = netcdf.unpacked(array, dataset, self.netcdf)
         if self.netcdf and isinstance(node, Array):
             return resized(node, netcdf.shape_of(dataset))

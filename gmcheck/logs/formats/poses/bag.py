@@ -10,11 +10,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from gmcheck.errors import LogError
-from gmcheck.logs.formats.poses.contents import joined
 from gmcheck.logs.formats.poses.messages import TF
 from gmcheck.logs.formats.poses.topic_choice import Topics
-from gmcheck.logs.formats.reader import Contents, Request, Truth, import_extra
-from gmcheck.logs.tree.nodes import Group, nothing
+from gmcheck.logs.formats.reader import Contents, Request, import_extra
 
 _TRANSFORMS = "geometry_msgs/TransformStamped[] transforms"
 _METADATA = b"rosbag2_bagfile_information"
@@ -147,25 +145,12 @@ def _reading(container: _Container) -> Iterator[None]:
 
 
 def _contents(container: _Container, reader: Any, request: Request) -> Contents:
-    settings = request.settings
-
     def messages(connections: list[Any]) -> Iterator[Any]:
         decode = _decoder(ros1=container is _ROS1)
         with _reading(container):
             yield from (decode(raw, of.msgtype) for of, _, raw in reader.messages(connections))
 
-    topics = Topics(reader.connections, messages)
-    if request.as_truth:
-        truth = topics.truth(settings.truth_topic, besides=settings.topic)
-        return Contents(container.format, truth.tree(), trajectory=truth)
-
-    def with_truth(truth: Truth | None, warnings: list[str]) -> Group:
-        if settings.truth is not None and truth is not None:
-            return joined(topics.estimate(settings.topic, None), truth, settings, warnings)
-        estimate, own_truth = topics.both(settings.topic, settings.truth_topic)
-        return joined(estimate, own_truth, settings, warnings)
-
-    return Contents(container.format, Group("/", (), nothing), listing=topics, join=with_truth)
+    return Topics(reader.connections, messages).contents(container.format, request)
 
 
 @cache

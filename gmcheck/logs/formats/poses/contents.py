@@ -1,78 +1,147 @@
-"""What the readers of trajectories give back, and how that finds its truth."""
+"""What the readers of trajectories give back: named columns, and the channels that they form."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
-from gmcheck.config.settings import Settings
+import numpy as np
+
+from gmcheck.arrays import Floats
 from gmcheck.errors import LogError
-from gmcheck.logs.formats.reader import Contents, Truth
-from gmcheck.logs.poses.trajectory import GEODETIC, Trajectory
-from gmcheck.logs.poses.truth_lookup import true_trajectory
-from gmcheck.logs.tree.nodes import Group
+from gmcheck.logs.columns.derived import with_euler_angles
+from gmcheck.logs.formats.reader import Contents
+from gmcheck.logs.names import ENU, GEODETIC, QUATERNION, XYZ
+from gmcheck.logs.poses.pairs import stated
+from gmcheck.logs.series.series import Frame
+from gmcheck.logs.tree.nodes import Array, Group, Node, Rows, from_python, loaded
+from gmcheck.logs.tree.ragged import as_array
+from gmcheck.model.left_out import Omission
 from gmcheck.phrases import counted, span
 
-_SUPPLY_TRUTH = (
-    "Give it with --truth FILE: a trajectory (TUM, EuRoC, OpenVINS, cnspy), an RTKLIB solution, a "
-    "bag, a table of time with x, y, z or with lat, lon, height, or one line with a fixed position"
-)
+ROTATION_AXES = ("rx", "ry", "rz")
 
 
-def contents_of(
-    format: str,
-    poses: Trajectory,
-    settings: Settings,
-    supply_covariance: str,
-    own_truth: Trajectory | None = None,
-) -> Contents:
-    """The contents of a file that holds one trajectory, and perhaps its truth."""
+@dataclass(frozen=True)
+class Trajectory:
+    """N poses in the order of their file."""
 
-    def with_truth(truth: Truth | None, warnings: list[str]) -> Group:
-        if not poses.covariances():
-            raise LogError(
-                "the file states no covariance, so there is no uncertainty to test. "
-                f"{supply_covariance}. If this is the truth, give it with --truth, beside the "
-                "estimate."
+    name: str  # for messages: a topic, or "the file"
+    clock: Array | None  # None for one point that never moves
+    position: Floats  # (N, 3); the last column alone is NaN where there is no height
+    axes: tuple[str, ...] = XYZ  # or ENU, or GEODETIC
+    quaternions: Floats | None = None  # (N, 4) x, y, z, w, from body to world
+    # (N, 3, 3) by channel. A geodetic position's is along each row's own east, north and up.
+    covariances: Mapping[str, Floats] = field(default_factory=dict)
+    frame: Frame = field(default_factory=Frame)
+    others: Mapping[str, Node] = field(default_factory=dict)  # further columns
+    where: Callable[[int], str] = "pose {}".format
+    notes: tuple[str, ...] = ()  # for the report
+    omitted: tuple[Omission, ...] = ()
+
+    def stated(self) -> dict[str, Floats]:
+        """The covariances that state anything. Without one, there is nothing to test."""
+        return {name: each for name, each in self.covariances.items() if stated(each).any()}
+
+    def columns(self) -> dict[str, Node]:
+        """By their usual names, each with its unit."""
+        found = dict(self.others) | ({"time": self.clock} if self.clock else {})
+        for axis, values in zip(self.axes, self.position.T, strict=True):
+            found[axis] = replace(
+                loaded(axis, values), units="deg" if axis in GEODETIC[:2] else "m"
             )
-        if (found := truth or own_truth) is None:
-            raise LogError(f"the file holds estimates, but no truth. {_SUPPLY_TRUTH}.")
-        return joined(poses, found, settings, warnings)
-
-    listing = list(_listing(poses))
-    as_truth = own_truth or poses
-    return Contents(format, as_truth.tree(), listing=listing, join=with_truth, trajectory=as_truth)
+        for axis, values in zip(
+            QUATERNION, () if self.quaternions is None else self.quaternions.T, strict=False
+        ):
+            found[axis] = loaded(axis, values)
+        return found
 
 
-def joined(
-    estimate: Trajectory, truth: Truth | Trajectory, settings: Settings, warnings: list[str]
-) -> Group:
-    """The channels of an estimate and its truth, which may be in a file of any format."""
-    from gmcheck.logs.poses.pose_groups import (
-        pose_channels,  # SciPy's rotations take long to import
+def clock_of(nanoseconds: Any, scale: str) -> Array:
+    """Nanoseconds since 1970."""
+    return replace(loaded("time", nanoseconds), unit=1e-9, scale=scale)
+
+
+def numbers(columns: Group, names: Iterable[str]) -> Floats:
+    """Columns side by side."""
+    return np.column_stack([as_array(columns.child(k)).read(()) for k in names]).astype(float)
+
+
+def as_truth(format: str, poses: Trajectory) -> Contents:
+    """A trajectory as a table."""
+    columns = poses.columns()
+    rows = Rows(poses.where, lambda name: as_array(columns[name]).read(()))
+    root = with_euler_angles(Group("/", columns, columns.__getitem__, rows=rows))
+    return Contents(format, root, poses.notes, list(_listing(poses)), frame=poses.frame)
+
+
+def contents_of(format: str, poses: Trajectory, supply_covariance: str) -> Contents:
+    """The contents of a file that holds one trajectory, which may be an estimate or a truth."""
+    return replace(
+        as_truth(format, poses), estimates=partial(as_estimate, poses, supply_covariance)
     )
 
-    if not isinstance(truth, Trajectory):
-        name, contents = truth
-        truth = contents.trajectory or true_trajectory(name, contents.root)
-    return pose_channels(estimate, truth, settings, warnings)
+
+def as_estimate(poses: Trajectory, supply_covariance: str = "") -> Contents:
+    """A trajectory's columns, with the format 1 groups `position` and `attitude` beside them."""
+    if not poses.stated():
+        raise LogError(
+            f"the file states no covariance, so there is no uncertainty to test. "
+            f"{supply_covariance}. If this is the truth, give it with --truth, beside the estimate."
+        )
+    members = poses.columns()
+    names = [f"{axis} [{getattr(members[axis], 'units', '')}]" for axis in poses.axes]
+    members["position"] = _group(
+        "position", poses.position, names if poses.axes == GEODETIC else poses.axes, poses
+    )
+    if "attitude" in poses.covariances and poses.quaternions is not None:
+        members["attitude"] = _group("attitude", poses.quaternions[:, :3], ROTATION_AXES, poses)
+    root = Group("/", members, members.__getitem__)
+    return Contents("", root, poses.notes, omitted=poses.omitted, frame=poses.frame)
+
+
+def _group(name: str, means: Floats, names: Iterable[str], poses: Trajectory) -> Group:
+    unit = "" if name == "attitude" else "m"
+    members: dict[str, Any] = {"time": poses.clock, "names": from_python("names", [*names])}
+    members["covariances"] = replace(
+        loaded(f"/{name}/covariances", poses.covariances[name]), units=unit
+    )
+    members["means"] = replace(
+        loaded(f"/{name}/means", means),
+        where=lambda row: f"row {row}, {poses.where(row)}",
+        units=unit * (poses.axes != GEODETIC),
+    )
+    return Group(f"/{name}", members, members.__getitem__)
 
 
 def extent(poses: Trajectory) -> str:
     """How many poses there are, and when."""
-    if poses.stamps is None:
+    if poses.clock is None:
         return "one fixed position"
-    seconds = poses.stamps * poses.tick
-    seconds = seconds[abs(seconds) < float("inf")]
+    seconds = poses.clock.read(()) * poses.clock.unit
+    seconds = seconds[np.isfinite(seconds)]
     when = f", from {span(seconds.min(), seconds.max())} s" if len(seconds) else ""
-    return counted(len(poses.stamps), "pose") + when
+    return counted(len(poses.position), "pose") + when
+
+
+def axes_of(poses: Trajectory, channel: str) -> tuple[str, ...]:
+    """The axes of a channel's covariance."""
+    local = ENU if poses.axes == GEODETIC else poses.axes
+    return ROTATION_AXES if channel == "attitude" else local
 
 
 def _listing(poses: Trajectory) -> Iterable[str]:
-    yield extent(poses) + (f" {poses.time_scale} since 1970" if poses.time_scale else "")
-    parts = [(f"position ({', '.join(poses.axes)})", poses.position_covariance)]
-    if poses.attitude is not None:
-        parts.append(("attitude", poses.attitude_covariance))
-    for part, covariance in parts:
-        if covariance is None or not covariance.stated().any():
-            yield f"{part}, without a covariance"
-        else:
-            frame = "local" if poses.axes == GEODETIC else covariance.frame
-            yield f"{part}, with a covariance in the {frame} frame"
+    scale = poses.clock and poses.clock.scale
+    yield extent(poses) + (f" {scale} since 1970" if scale else "")
+    frames: dict[str, str] = {
+        "position": "local" if poses.axes == GEODETIC else poses.frame.position_error
+    }
+    frames |= {} if poses.quaternions is None else {"attitude": poses.frame.attitude_error or ""}
+    for name, frame in frames.items():
+        part = f"position ({', '.join(poses.axes)})" if name == "position" else name
+        known = name in poses.stated()
+        yield (
+            f"{part}, with a covariance in the {frame} frame"
+            if known
+            else f"{part}, without a covariance"
+        )

@@ -10,19 +10,18 @@ import numpy as np
 
 from gmcheck.arrays import Floats
 from gmcheck.errors import LogError
-from gmcheck.logs.poses.trajectory import (
-    GEODETIC,
-    Covariance,
-    Trajectory,
-    attitudes,
-    check_geodetic,
-)
+from gmcheck.logs.formats.poses.contents import Trajectory, clock_of
+from gmcheck.logs.names import GEODETIC
+from gmcheck.logs.series.series import Frame
+from gmcheck.model.left_out import Omission
 from gmcheck.phrases import counted, listed
 
 FIX = "sensor_msgs/msg/NavSatFix"
 PATH = "nav_msgs/msg/Path"
 TF = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 _UNKNOWN, _APPROXIMATED = 0, 1  # NavSatFix.position_covariance_type
+_ASSUMED = "as REP 103 has it, though some filters, OpenVINS for one, publish the body frame's"
+ROS = Frame("ros", attitude_error="world", assumed=_ASSUMED, zero_is_unused=True)
 
 
 @dataclass(frozen=True)
@@ -82,13 +81,19 @@ def trajectory(topic: str, type_name: str, messages: Iterable[Any], child: str =
         raise LogError(f"{topic} mixes poses of different frames: {pairs}. Record them apart.")
     rows = np.array(poses).reshape(len(stamps), -1)
     matrices = np.array(covariances).reshape(len(stamps), -1) if kind.covariance else None
-    found = Trajectory(topic, np.array(stamps, np.int64), rows[:, :3], time_scale="UTC")
+    found = Trajectory(
+        topic,
+        clock_of(np.array(stamps, np.int64), "UTC"),
+        rows[:, :3],
+        frame=ROS,
+        where=lambda row: f"{topic}, message {row}",
+    )
     if type_name == FIX and matrices is not None:
         return _fixes(found, rows[:, 3], rows[:, 4], matrices.reshape(-1, 3, 3))
     world, body = next(iter(frames))
-    attitude = attitudes(rows[:, 3:], lambda row: f"{topic}, message {row}")
-    found = replace(found, attitude=attitude, world_frame=world, body_frame=body)
-    return found if matrices is None else _with_covariances(found, matrices.reshape(-1, 6, 6))
+    quaternions = rows[:, 3:] if rows.shape[1] > 3 else None
+    found = replace(found, quaternions=quaternions, frame=replace(ROS, world=world, body=body))
+    return found if matrices is None else with_covariances(found, matrices.reshape(-1, 6, 6))
 
 
 def _stamped(topic: str, type_name: str, messages: Iterable[Any], child: str) -> Iterator[Any]:
@@ -116,39 +121,36 @@ def _transforms(topic: str, messages: Iterable[Any], child: str) -> Iterator[Any
         )
 
 
-def _with_covariances(poses: Trajectory, matrices: Floats) -> Trajectory:
+def with_covariances(poses: Trajectory, matrices: Floats) -> Trajectory:
     """Position, then rotations about the fixed axes. A planar filter has 0 or -1 on three axes."""
     variances = np.einsum("kii->ki", matrices)  # a view
     for unused, used in (([2], 0), ([3, 4], 5)):  # z beside x; roll and pitch beside yaw
         if np.isin(variances[:, unused], (0, -1)).all():
             variances[np.ix_(variances[:, used] > 0, unused)] = 0.0
-    assumed = "as REP 103 has it, though some filters, OpenVINS for one, publish the body frame's"
-    return replace(
-        poses,
-        position_covariance=Covariance(matrices[:, :3, :3], zero_is_unused=True),
-        attitude_covariance=Covariance(matrices[:, 3:, 3:], "world", assumed, zero_is_unused=True),
-    )
+    both = {"position": matrices[:, :3, :3], "attitude": matrices[:, 3:, 3:]}
+    return replace(poses, covariances=both)
 
 
 def _fixes(poses: Trajectory, status: Floats, types: Floats, matrices: Floats) -> Trajectory:
-    assert poses.stamps is not None
-    fixed, notes = status >= 0, []
+    assert poses.clock is not None
+    fixed, notes, omitted = status >= 0, [], []
     if not fixed.any():
         raise LogError(f"{poses.name} never has a fix: its status.status is always below 0.")
     if not fixed.all():
-        lost = counted(int((~fixed).sum()), "message")
-        notes.append(f"left out {lost} of {len(fixed):,} without a fix; rows count the others")
+        lost = int((~fixed).sum())
+        text = f"left out {counted(lost, 'message')} of {len(fixed):,} without a fix"
+        omitted.append(Omission("position", "no_estimate", lost, f"{text}; rows count the others"))
     if (types[fixed] == _APPROXIMATED).any():
         notes.append("the receiver marks its covariance as approximated, as from the DOP")
     matrices[types == _UNKNOWN] = 0.0
-    position = poses.position[fixed]
-    check_geodetic(position, lambda row: f"{poses.name}, message {np.flatnonzero(fixed)[row]}")
     return replace(
         poses,
-        stamps=poses.stamps[fixed],
-        position=position,
+        clock=clock_of(poses.clock.read(())[fixed], "UTC"),
+        position=poses.position[fixed][:, [1, 0, 2]],
         axes=GEODETIC,
-        position_covariance=Covariance(matrices[fixed], zero_is_unused=True),
-        height_above="ellipsoid",
+        covariances={"position": matrices[fixed]},
+        frame=replace(ROS, height_above="ellipsoid"),
+        where=lambda row: poses.where(int(np.flatnonzero(fixed)[row])),
         notes=tuple(notes),
+        omitted=tuple(omitted),
     )

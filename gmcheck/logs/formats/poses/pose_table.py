@@ -1,26 +1,27 @@
-"""Tables that are trajectories: OpenVINS, cnspy, TUM and EuRoC files, and GNSS fixes."""
+"""Tables that are trajectories: OpenVINS, cnspy, TUM and EuRoC files, and one surveyed point."""
 
+import re
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from gmcheck.arrays import Floats
 from gmcheck.config.settings import Settings
 from gmcheck.errors import LogError
-from gmcheck.logs.formats.poses.contents import contents_of
-from gmcheck.logs.formats.poses.fixes import fixed_point, table_of_fixes
-from gmcheck.logs.formats.reader import Contents
-from gmcheck.logs.poses.columns import axes_among, from_columns, meanings, numbers, plain
-from gmcheck.logs.poses.trajectory import (
-    XYZ,
-    Covariance,
-    Frame,
-    Trajectory,
-    symmetric,
-)
+from gmcheck.logs.columns.placing import clock_of_table
+from gmcheck.logs.formats.poses.contents import Trajectory, contents_of, numbers
+from gmcheck.logs.formats.poses.exported import exported_topics
+from gmcheck.logs.formats.reader import Contents, Request
+from gmcheck.logs.mapping.from_table import stated_unit
+from gmcheck.logs.names import GEODETIC, QUATERNION, XYZ, axes_of, position_axes
+from gmcheck.logs.poses import geodesy
+from gmcheck.logs.poses.pairs import symmetric
+from gmcheck.logs.series.series import ErrorFrame, Frame
 from gmcheck.logs.tables.as_group import as_group
 from gmcheck.logs.tables.table import Table
 from gmcheck.logs.tree.nodes import Array, Group
+from gmcheck.logs.units import METRE, unit_of
 
 
 def _triangle(prefix: str, axes: str) -> list[str]:
@@ -39,53 +40,82 @@ _BLOCKS = {
 _OPENVINS = (*_TUM, *_BLOCKS["OpenVINS"][1], *_BLOCKS["OpenVINS"][0])
 # cnspy's est_err_type: the frames of the position's error and the attitude's. Types 3 and 4 are
 # the inverses of 1 and 2, whose covariance is the same.
-_ERROR_TYPES: dict[str, tuple[Frame, Frame]] = {
+_ERROR_TYPES: dict[str, tuple[ErrorFrame, ErrorFrame]] = {
     **dict.fromkeys(("type1", "type3"), ("body", "body")),
     **dict.fromkeys(("type2", "type4"), ("invariant", "world")),
     "type5": ("world", "body"),
     "type6": ("world", "world"),
 }
+_TAKEN_FOR_EUROC = "took the file, which has no header, for EuRoC's: qw first"
 _SUPPLY = (
     "Log the upper triangles of the attitude's and the position's covariance after each pose, in "
     "12 more fields as OpenVINS does, or in cnspy's columns pxx to pzz and qrr to qyy"
 )
 
 
-def pose_contents(table: Table, settings: Settings) -> Contents | None:
+def pose_contents(table: Table, request: Request) -> Contents | None:
     """The trajectory that a table is; None for a table with columns of its own."""
-    if _is_mapped(table, settings):
+    if _is_mapped(table, request.settings):
         return None
-    if (point := fixed_point(table)) is not None:
-        return contents_of("a fixed position", point, settings, "It holds only one position")
-    if (fixes := table_of_fixes(table, settings)) is not None:
-        return fixes
+    if (topics := exported_topics(table)) is not None:
+        return topics.contents("table of ROS topics", request)
+    if (point := _fixed_point(table)) is not None:
+        return contents_of("a fixed position", point, "It holds only one position")
     # OpenVINS names the covariances even where it writes none, and a title names nothing.
     names = table.names[: len(table.columns)]
-    unnamed = not axes_among(meanings(names)) and len(table.names) != len(table.columns)
+    unnamed = not position_axes(axes_of(names, False)) and len(table.names) != len(table.columns)
     if unnamed and not (names := _unnamed(table)):
         return None
-    if "time" not in (parts := meanings(names)) or not axes_among(parts):
-        return None
-    if meanings(names, as_truth=True) != parts:  # it holds its own truth
+    if not {*XYZ, *QUATERNION} <= {*axes_of(names, False)} or axes_of(names, truth=True):
         return None
     columns = as_group(replace(table, names=names, columns=table.columns[: len(names)]))
-    parts, named = meanings(columns.names), {plain(name)[0]: name for name in columns.names}
+    named = {
+        "".join(re.findall(r"[a-z0-9]+", k.lower().partition("[")[0])): k for k in columns.names
+    }
     dialect = next((d for d, blocks in _BLOCKS.items() if {*blocks[0], *blocks[1]} <= {*named}), "")
     euroc = "prsrx" in named or names == _EUROC
-    if not {*XYZ, "qx", "qy", "qz", "qw"} <= {*parts}:
+    clock = clock_of_table(columns)
+    if clock is None or not (dialect or euroc or len(names) == len(_TUM)):
         return None
-    if not (dialect or euroc or len(names) == len(_TUM)):
-        return None
-    poses = from_columns("the file", columns, parts, table.where)
-    if euroc and poses.stamps is not None and poses.stamps.dtype.kind in "iu":
-        poses = replace(poses, tick=1e-9)
-    if unnamed and euroc:
-        poses = replace(poses, notes=("took the file, which has no header, for EuRoC's: qw first",))
+    unit = 1e-9 if euroc and clock.dtype.kind in "iu" else clock.unit
+    parts = axes_of(columns.names, False)
+    sizes = [(unit_of(stated_unit(columns, parts[axis])) or METRE).size for axis in XYZ]
+    poses = Trajectory(
+        "the file",
+        replace(clock, unit=unit),
+        numbers(columns, [parts[axis] for axis in XYZ]) * sizes,
+        quaternions=numbers(columns, [parts[axis] for axis in QUATERNION]),
+        others={
+            k: columns.child(k) for k in columns.names if k not in (*parts.values(), clock.path)
+        },
+        where=table.where,
+        notes=table.warnings + (_TAKEN_FOR_EUROC,) * (unnamed and euroc),
+    )
     if dialect:
-        poses = _with_covariances(poses, dialect, columns, named)
+        poses = _with_covariances(poses, dialect, columns, named, np.outer(sizes, sizes))
     kind = dialect.split()[0] if dialect else "EuRoC" if euroc else "TUM"
-    found = contents_of(f"{kind} trajectory", poses, settings, _SUPPLY)
-    return replace(found, warnings=table.warnings)
+    return contents_of(f"{kind} trajectory", poses, _SUPPLY)
+
+
+def _fixed_point(table: Table) -> Trajectory | None:
+    """One row of three numbers: a surveyed point, geodetic or Earth-fixed unless named x, y, z."""
+    if [len(column) for column in table.columns if column.dtype.kind in "fiu"] != [1, 1, 1]:
+        return None
+    parts, columns = axes_of(table.names, True, own_file=True), as_group(table)
+    axes = position_axes(parts) or ()
+    if len(table.columns) > 3 or (parts and (len(axes) != len(parts) or {*parts} != {*axes})):
+        return None
+    point = numbers(columns, [parts[axis] for axis in axes] or columns.names)
+    found = Trajectory("the fixed position", None, point, where=table.where)
+    if abs(np.linalg.norm(point) / geodesy.EQUATORIAL_RADIUS - 1) < 0.01:
+        point, frame = geodesy.to_geodetic(point), Frame(height_above="ellipsoid")
+        return replace(found, position=point[:, [1, 0, 2]], axes=GEODETIC, frame=frame)
+    if axes:
+        return None  # it is read as any table is
+    if (np.abs(point[0, :2]) > [90, 360]).any():
+        return found
+    notes = ("took the three numbers as latitude, longitude and height",)
+    return replace(found, position=point[:, [1, 0, 2]], axes=GEODETIC, notes=notes)
 
 
 def _is_mapped(table: Table, settings: Settings) -> bool:
@@ -110,7 +140,7 @@ def _unnamed(table: Table) -> tuple[str, ...]:
 
 
 def _with_covariances(
-    poses: Trajectory, dialect: str, columns: Group, named: dict[str, str]
+    poses: Trajectory, dialect: str, columns: Group, named: dict[str, str], scale: Floats
 ) -> Trajectory:
     position, attitude = (
         symmetric(numbers(columns, [named[word] for word in block])) for block in _BLOCKS[dialect]
@@ -122,11 +152,9 @@ def _with_covariances(
         attitude = attitude * np.radians(1.0) ** 2
     position_frame, attitude_frame = _ERROR_TYPES[error_type or "type5"]
     assumed = "" if error_type or dialect == "OpenVINS" else "as the file has no est_err_type"
-    return replace(
-        poses,
-        position_covariance=Covariance(position, position_frame),
-        attitude_covariance=Covariance(attitude, attitude_frame, assumed),
-    )
+    frame = Frame(dialect.split()[0].lower(), position_frame, attitude_frame, assumed)
+    both = {"position": position * scale, "attitude": attitude}
+    return replace(poses, covariances=both, frame=frame)
 
 
 def _label(columns: Group, name: str | None) -> str:

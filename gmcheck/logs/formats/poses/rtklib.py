@@ -6,24 +6,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gmcheck.arrays import Floats, Ints
 from gmcheck.errors import LogError
-from gmcheck.logs.formats.poses.contents import contents_of
+from gmcheck.logs.formats.poses.contents import Trajectory, clock_of, contents_of
 from gmcheck.logs.formats.reader import Contents, Request
+from gmcheck.logs.geometry.clocks import GPS_EPOCH, WEEK
+from gmcheck.logs.names import ENU, GEODETIC
 from gmcheck.logs.poses import geodesy
-from gmcheck.logs.poses.trajectory import (
-    ENU,
-    GEODETIC,
-    Covariance,
-    Trajectory,
-    check_geodetic,
-    symmetric,
-    turn,
-)
+from gmcheck.logs.poses.pairs import symmetric, turn
+from gmcheck.logs.series.series import Frame
 from gmcheck.logs.tables.dialect import decode
 from gmcheck.logs.tree.limits import check_loadable
 from gmcheck.phrases import counted, listed
@@ -33,9 +27,13 @@ _HEADER = re.compile(
     r"(?P<form>latitude\(deg|latitude\(d'|x-ecef|e-baseline)",
     re.IGNORECASE,
 )
+# A solution in degrees as a receiver streams it, with no header: Q and ns follow the position.
+_BARE = re.compile(
+    r"\d{4}/\d\d/\d\d [\d:.]+( +-?\d+\.\d{9}){2} +\S+ +[1-6] +\d+( +-?\d+\.\d{4}){6}"
+)
+_USUAL_HEADER = "% GPST latitude(deg)"
+_NO_HEADER = "the file has no header; took it for RTKLIB's degrees, with times in GPST"
 _QUALITIES = {1: "fix", 2: "float", 3: "SBAS", 4: "DGPS", 5: "single", 6: "PPP"}
-_GPS_EPOCH = 315_964_800  # 1980-01-06, in seconds since 1970
-_WEEK = 604_800
 _HALF_DIGIT = 0.5e-4  # deviations are printed to four decimals
 _SUPPLY = "Its deviations are all zero, as in a reference solution"
 
@@ -58,15 +56,20 @@ _FORMS = {
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Text with RTKLIB's line of column names."""
-    return any(_HEADER.match(line) for line in decode(head).splitlines())
+    """Text with RTKLIB's line of column names, or that starts with one of its solutions."""
+    text = decode(head)
+    return bool(_BARE.match(text)) or any(map(_HEADER.match, text.splitlines()))
 
 
 def read(request: Request) -> Iterator[Contents]:
     """The solutions, with covariances along east, north and up."""
     check_loadable("the file", 8 * request.path.stat().st_size)
     lines = decode(request.path.read_bytes()).splitlines()
-    start, header = next((i, m) for i, line in enumerate(lines) if (m := _HEADER.match(line)))
+    start, header = next(
+        (i % len(lines), found)
+        for i, line in enumerate([*lines, _USUAL_HEADER])
+        if (found := _HEADER.match(line))
+    )
     form = header["form"].lower()
     numbered, fields = _rows(lines, start, header)
 
@@ -81,17 +84,18 @@ def read(request: Request) -> Iterator[Contents]:
     position, quality = fields[:, first : first + width], fields[:, first + width]
     roots = fields[:, first + width + 2 : first + width + 8][:, _FORMS[form].triangle]
     covariances, notes = _covariances(symmetric(roots))
-    scale: Any = header["scale"].upper()
     poses = Trajectory(
         "the file",
-        stamps,
+        clock_of(stamps, header["scale"].upper()),
         position,
-        position_covariance=Covariance(covariances),
-        time_scale=scale,
-        notes=(*notes, *_mixed(quality)),
+        covariances={"position": covariances},
+        frame=Frame("rtklib", height_above="ellipsoid"),
+        where=where,
+        notes=(*notes, *_mixed(quality), *[_NO_HEADER] * (header.string is _USUAL_HEADER)),
     )
-    poses = _placed(poses, covariances, form, "\n".join(lines[:start]).lower(), where)
-    yield contents_of("RTKLIB solution", poses, request.settings, _SUPPLY)
+    yield contents_of(
+        "RTKLIB solution", _placed(poses, form, "\n".join(lines[:start]).lower()), _SUPPLY
+    )
 
 
 def _rows(lines: list[str], start: int, header: re.Match[str]) -> tuple[list[int], Floats]:
@@ -135,9 +139,9 @@ def _dates(fields: Floats, where: Callable[[int], str]) -> Ints:
 
 def _weeks(fields: Floats, where: Callable[[int], str]) -> Ints:
     week, second = fields.T
-    if not (valid := (week >= 0) & (week < 10_000) & (second >= 0) & (second <= _WEEK)).all():
+    if not (valid := (week >= 0) & (week < 10_000) & (second >= 0) & (second <= WEEK)).all():
         raise LogError(f"{where(int(valid.argmin()))}: the time is not a GPS week and a second.")
-    return (_GPS_EPOCH + week.astype(np.int64) * _WEEK) * 10**9 + _nanoseconds(second)
+    return (GPS_EPOCH + week.astype(np.int64) * WEEK) * 10**9 + _nanoseconds(second)
 
 
 def _nanoseconds(seconds: Floats) -> Ints:
@@ -168,26 +172,23 @@ def _mixed(quality: Floats) -> list[str]:
     return [f"the solutions are of mixed quality, and all are used: {kinds}"] * (len(counts) > 1)
 
 
-def _placed(
-    poses: Trajectory, covariances: Floats, form: str, comments: str, where: Callable[[int], str]
-) -> Trajectory:
+def _placed(poses: Trajectory, form: str, comments: str) -> Trajectory:
     """The same solutions, with their place on the Earth."""
+    frame, covariances, notes = poses.frame, poses.covariances, poses.notes
     if form == "e-baseline":
-        return replace(poses, axes=ENU, origin=_base(comments), height_above="ellipsoid")
+        return replace(poses, axes=ENU, frame=replace(frame, origin=_base(comments)))
     if form == "x-ecef":
         position = geodesy.to_geodetic(poses.position)
-        local = Covariance(turn(geodesy.local_axes(position), covariances))
-        poses = replace(poses, position=position, position_covariance=local)
-        return replace(poses, axes=GEODETIC, height_above="ellipsoid")
-    position = _in_degrees(poses.position)
-    check_geodetic(position, where)
-    poses = replace(poses, position=position, axes=GEODETIC)
-    legend = re.search(r"height=(\w+)/(\w+)", comments)
-    if legend is None:
-        return poses
-    if legend[1] != "wgs84":
-        poses = replace(poses, notes=(*poses.notes, f"took the {legend[1]} datum for WGS 84"))
-    return replace(poses, height_above="geoid" if legend[2] == "geodetic" else "ellipsoid")
+        covariances = {k: turn(geodesy.local_axes(position), v) for k, v in covariances.items()}
+    else:
+        geodesy.check(position := _in_degrees(poses.position), poses.where)
+        legend = re.search(r"height=(\w+)/(\w+)", comments)
+        if legend is None or legend[2] == "geodetic":
+            frame = replace(frame, height_above=legend and "geoid")
+        if legend and legend[1] != "wgs84":
+            notes += (f"took the {legend[1]} datum for WGS 84",)
+    poses = replace(poses, position=position[:, [1, 0, 2]], axes=GEODETIC)
+    return replace(poses, covariances=covariances, frame=frame, notes=notes)
 
 
 def _in_degrees(fields: Floats) -> Floats:

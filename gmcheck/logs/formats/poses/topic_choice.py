@@ -1,20 +1,22 @@
 """Which topic of a bag is the estimate and which the truth, and what each is good for."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
+from gmcheck.arrays import Floats
 from gmcheck.errors import LogError
-from gmcheck.logs.formats.poses.contents import extent
+from gmcheck.logs.formats.poses.contents import Trajectory, as_estimate, as_truth, axes_of, extent
 from gmcheck.logs.formats.poses.messages import KINDS, TF, trajectory
-from gmcheck.logs.poses.trajectory import ENU, GEODETIC, ROTATION_AXES, XYZ, Covariance, Trajectory
+from gmcheck.logs.formats.reader import Contents, Request
+from gmcheck.logs.names import names_a_truth
+from gmcheck.logs.poses.pairs import stated
+from gmcheck.logs.tree.nodes import Group, nothing
 from gmcheck.phrases import counted, listed, number
 
-_TRUTH_NAME = re.compile(r"truth|mocap|vicon|optitrack|(?<![a-z])gt(?![a-z])", re.IGNORECASE)
 _SEE_INSPECT = "`gmcheck inspect` lists the topics"
 _CONSTANT = " Its covariance never changes, so it may be only a placeholder."
 _ESTIMATES = "Odometry, PoseWithCovarianceStamped or NavSatFix"
@@ -24,13 +26,17 @@ class Topics:
     """The topics of an open bag. Iterating gives the lines that `inspect` shows."""
 
     def __init__(
-        self, connections: Iterable[Any], messages: Callable[[list[Any]], Iterator[Any]]
+        self,
+        connections: Iterable[Any],
+        messages: Callable[[list[Any]], Iterator[Any]],
+        read: Mapping[str, Trajectory] | None = None,
     ) -> None:
+        """`read` holds the poses of topics that need no decoding."""
         self.messages = messages
         self.connections: dict[str, list[Any]] = {}
         for connection in sorted(connections, key=lambda each: each.topic):
             self.connections.setdefault(connection.topic, []).append(connection)
-        self._read: dict[str, Trajectory] = {}
+        self._read = {f"{topic}:": poses for topic, poses in (read or {}).items()}
 
     def __iter__(self) -> Iterator[str]:
         width = max(map(len, self.connections), default=0)
@@ -39,6 +45,20 @@ class Topics:
             yield f"{topic:{width}}  {kind}, {counted(self._count(topic), 'message')}"
             if self._type(topic) in KINDS and self._count(topic):
                 yield from (f"    {line}" for line in self._use(topic))
+
+    def contents(self, format: str, request: Request) -> Contents:
+        """The topics are chosen only when they are needed, so that `inspect` can list them."""
+        settings = request.settings
+        if request.as_truth:
+            return as_truth(format, self.truth(settings.truth_topic, besides=settings.topic))
+
+        def estimates() -> Contents:
+            if settings.truth is not None:
+                return as_estimate(self.estimate(settings.topic, None))
+            estimate, truth = self.both(settings.topic, settings.truth_topic)
+            return replace(as_estimate(estimate), truth=(truth.name, as_truth(format, truth)))
+
+        return Contents(format, Group("/", (), nothing), listing=self, estimates=estimates)
 
     def both(self, topic: str | None, truth_topic: str | None) -> tuple[Trajectory, Trajectory]:
         """The estimate and the truth, where one bag holds both."""
@@ -54,7 +74,7 @@ class Topics:
                 f"--truth-topic{choice}, or its file with --truth. It must come from another "
                 "source than the filter: a simulator, motion capture or RTK."
                 + _CONSTANT
-                * all(map(_never_changes, estimate.covariances()))
+                * all(map(_never_changes, estimate.stated().values()))
             )
         truth = self.poses(truth_topic)
         if truth.name == estimate.name:
@@ -64,17 +84,17 @@ class Topics:
     def estimate(self, topic: str | None, besides: str | None) -> Trajectory:
         """The topic that is named, or else the only one that states a covariance."""
         if topic is not None:
-            if not (poses := self.poses(topic)).covariances():
+            if not (poses := self.poses(topic)).stated():
                 raise LogError(f"{self._why_no_covariance(poses.name)}. {_SEE_INSPECT}.")
             return poses
         taken = besides and self._find(besides.partition(":")[0])
         others = [t for t in self._with_poses() if KINDS[self._type(t)].covariance and t != taken]
-        stated = [other for other in others if self._states_covariance(other)]
-        stated = [other for other in stated if not _TRUTH_NAME.search(other)] or stated
-        if len(stated) == 1:
-            return _chosen(self.poses(stated[0]), "tested", "--topic")
-        if stated:
-            raise LogError(f"{listed(stated)} each hold estimates. Choose one with --topic.")
+        likely = [other for other in others if self._states_covariance(other)]
+        likely = [other for other in likely if not names_a_truth(other)] or likely
+        if len(likely) == 1:
+            return _chosen(self.poses(likely[0]), "tested", "--topic")
+        if likely:
+            raise LogError(f"{listed(likely)} each hold estimates. Choose one with --topic.")
         if others:
             return self.estimate(others[0], besides)
         raise LogError(
@@ -138,12 +158,12 @@ class Topics:
         return [topic for topic in usable if not topic.endswith("tf_static")]
 
     def _named_as_truth(self, besides: str | None) -> list[str]:
-        named = filter(_TRUTH_NAME.search, self._with_poses())
+        named = filter(names_a_truth, self._with_poses())
         return [topic for topic in named if topic.lstrip("/") != (besides or "").lstrip("/")]
 
     def _states_covariance(self, topic: str) -> bool:
         try:
-            return bool(self.poses(topic).covariances())
+            return bool(self.poses(topic).stated())
         except LogError:  # a topic that cannot be read must not be passed over in silence
             return True
 
@@ -169,29 +189,24 @@ class Topics:
         except LogError as error:
             yield f"cannot be used: {error}"
             return
-        frame = f", in frame {poses.world_frame}" if poses.world_frame else ""
+        frame = f", in frame {poses.frame.world}" if poses.frame.world else ""
         yield f"header stamps of {extent(poses)}{frame}"
-        if not poses.covariances():
-            why = "its covariance is all zero or unknown" if poses.position_covariance else ""
+        if not poses.stated():
+            why = "its covariance is all zero or unknown" if poses.covariances else ""
             yield f"can be the truth, but cannot be tested: {why or 'it has no covariance'}"
             return
         yield f"can be tested with --topic {topic}, given a truth"
-        yield from _variances(poses.position_covariance, ENU if poses.axes == GEODETIC else XYZ)
-        yield from _variances(poses.attitude_covariance, ROTATION_AXES)
+        for channel, matrices in poses.stated().items():
+            variances = np.median(np.einsum("kii->ki", matrices[stated(matrices)]), axis=0)
+            each = zip(axes_of(poses, channel), map(number, variances), strict=True)
+            constant = "constant variances, which may be placeholders"
+            kind = constant if _never_changes(matrices) else "median variances"
+            yield f"{kind}: {', '.join(map(' '.join, each))}"
 
 
-def _never_changes(covariance: Covariance) -> bool:
-    matrices = covariance.matrices[covariance.stated()]
+def _never_changes(covariances: Floats) -> bool:
+    matrices = covariances[stated(covariances)]
     return len(matrices) > 1 and bool((matrices == matrices[0]).all())
-
-
-def _variances(covariance: Covariance | None, names: tuple[str, ...]) -> Iterator[str]:
-    if covariance is None or not (rows := covariance.stated()).any():
-        return
-    variances = np.median(np.einsum("kii->ki", covariance.matrices[rows]), axis=0)
-    each = ", ".join(f"{n} {number(v)}" for n, v in zip(names, variances, strict=True))
-    constant = "constant variances, which may be placeholders"
-    yield f"{constant if _never_changes(covariance) else 'median variances'}: {each}"
 
 
 def _chosen(poses: Trajectory, verb: str, flag: str) -> Trajectory:

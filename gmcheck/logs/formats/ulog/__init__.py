@@ -12,7 +12,8 @@ from gmcheck.errors import LogError
 from gmcheck.logs.formats.reader import Contents, Request
 from gmcheck.logs.formats.ulog import sources, topics
 from gmcheck.logs.formats.ulog.sources import Source
-from gmcheck.logs.formats.ulog.topics import Flight, Topic
+from gmcheck.logs.formats.ulog.topics import Flight
+from gmcheck.logs.series.series import Frame
 from gmcheck.logs.tree.nodes import Group, from_python, join
 from gmcheck.model.left_out import Omission, Reason
 from gmcheck.phrases import counted, listed, span
@@ -73,7 +74,7 @@ def read(request: Request) -> Iterator[Contents]:
     root = Group("/", channels, lambda name: from_python(join("/", name), channels[name]))
     what = "PX4 flight log" + (f", firmware {flight.version}" if flight.version else "")
     lines = [f"{name:{max(map(len, listing))}}  {text}" for name, text in listing.items()]
-    yield Contents(what, root, warnings, lines, omitted=omitted)
+    yield Contents(what, root, warnings, lines, omitted, Frame("px4", smooth=True))
 
 
 def _standby(flight: Flight) -> list[Omission]:
@@ -151,20 +152,10 @@ def _velocity(flight: Flight) -> dict[str, Any] | None:
         "time": time[order],
         "means": states[order, _VELOCITY_STATE : _VELOCITY_STATE + 3],
         "covariances": _diagonal(variances[order, first : first + 3]),
-        "truth": _true_velocity(truth, time[order]),
+        "truth": truth.columns("vx", "vy", "vz").astype(float),
+        "truth_time": truth.time,
         "names": _NED,
     }
-
-
-def _true_velocity(truth: Topic, time: Floats) -> Floats:
-    """A simulator's truth is smooth, so it is interpolated though it is logged less often than
-    the states. It is NaN where more than one sample is missing.
-    """
-    stamps, rows = np.unique(truth.time, return_index=True)
-    velocity = [np.interp(time, stamps, axis) for axis in truth.columns("vx", "vy", "vz")[rows].T]
-    gaps = np.diff(stamps, prepend=-np.inf, append=np.inf)
-    covered = gaps[np.searchsorted(stamps, time)] < 2.5 * np.median(gaps)
-    return np.where(covered[:, None], np.column_stack(velocity), np.nan)
 
 
 def _use(source: Source) -> Iterator[str]:

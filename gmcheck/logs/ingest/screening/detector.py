@@ -1,12 +1,10 @@
 """What a detector is given, and what it may answer."""
 
-import math
 from dataclasses import dataclass
 
 from gmcheck.arrays import Bools
 from gmcheck.model.channel import Kind
 from gmcheck.model.left_out import Reason
-from gmcheck.phrases import number
 
 
 @dataclass(frozen=True)
@@ -14,13 +12,13 @@ class Context:
     """What is known of the channel beside its rows."""
 
     kind: Kind
-    logs_errors: bool  # there are no means and values, only their differences
+    value_noun: str  # truth, observation, error or innovation
+    copied: bool = False  # the errors are no larger than those of interpolating the truth
 
     @property
-    def value_noun(self) -> str:
-        if self.logs_errors:
-            return "error" if self.kind == "state" else "innovation"
-        return "truth" if self.kind == "state" else "observation"
+    def logs_errors(self) -> bool:
+        """Whether there are no means and values, only their differences."""
+        return self.value_noun in ("error", "innovation")
 
 
 @dataclass(frozen=True)
@@ -39,10 +37,3 @@ class Refusal(Exception):
     def __init__(self, role: str, step: int, cause: str) -> None:
         super().__init__(cause)
         self.role, self.step, self.cause = role, step, cause
-
-
-def marker(value: float) -> str:
-    """A marker as its writer would know it."""
-    if not math.isfinite(value):
-        return str(value)
-    return number(value, 10 if value.is_integer() and abs(value) < 1e10 else 6).replace(",", "")

@@ -12,12 +12,14 @@ from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.logs.geometry.angles import wrap
 from gmcheck.logs.ingest.estimates import Estimates
 from gmcheck.logs.ingest.slabs import Slab
+from gmcheck.logs.series.stretches import FEW, Stretches
 
 
 @dataclass(frozen=True)
 class Rows:
     """N rows of a started filter, not yet validated, in order of run and then row."""
 
+    step: Ints  # (N,)
     run: Ints  # (N,)
     row: Ints  # (N,)
     value: Floats  # (N, n)
@@ -39,8 +41,16 @@ class Rows:
     def runs(self) -> int:
         return int(np.count_nonzero(np.diff(self.run))) + 1
 
-    def take(self, index: Bools | slice) -> "Rows":
+    def take(self, index: Bools | Ints) -> "Rows":
         return Rows(*(getattr(self, f.name)[index] for f in fields(self)))
+
+    def digest(self, ends: int) -> "Rows":
+        """A copy of the rows at both ends, and of those with each least and largest variance."""
+        known = np.where(np.isnan(self.stated), -np.inf, self.stated)
+        least = np.where(known > 0, known, np.inf).argmin(axis=0)
+        largest = known.argmax(axis=0), len(self) - 1 - known[::-1].argmax(axis=0)
+        index = np.arange(len(self))
+        return self.take(np.unique(np.concatenate([index[:ends], index[-ends:], least, *largest])))
 
     def leave_out(self, cells: Bools) -> None:
         """Hide (N, n) cells from the detectors that follow."""
@@ -62,6 +72,7 @@ def join(parts: Sequence[Rows]) -> Rows:
 def rows_of(slab: Slab, estimates: Estimates, logarithmic: bool, angles: Sequence[int]) -> Rows:
     """Reduce a slab. The result may share memory with the estimates."""
     means, variances = estimates.means, np.einsum("bgii->bgi", estimates.covariances)
+    variances = np.broadcast_to(variances, means.shape)
     if means.shape[1] == 1:
         mean, variance = means[:, 0], variances[:, 0].copy()
         stated = variance
@@ -74,7 +85,9 @@ def rows_of(slab: Slab, estimates: Estimates, logarithmic: bool, angles: Sequenc
     if np.isnan(variance.sum()):
         blank = np.isnan(variances) & (np.isnan(means) | np.isnan(estimates.values)[:, None])
         padded = blank.sum(axis=1) / np.maximum(estimates.live.sum(axis=1, keepdims=True), 1)
-    return Rows(slab.run, slab.row, estimates.values, mean, error, variance, stated, padded)
+    return Rows(
+        slab.steps, slab.run, slab.row, estimates.values, mean, error, variance, stated, padded
+    )
 
 
 def _moments(
@@ -93,3 +106,13 @@ def _moments(
     offsets *= offsets
     offsets += variances
     return anchor + shift, (weights @ offsets)[:, 0] - shift**2, stated
+
+
+def silent_end(cells: Bools, rows: Rows) -> Bools:
+    """Those of the (N, n) left-out cells that end a run, with nothing to test for over twice as
+    long as ever before. That is no longer the wait for an update."""
+    if not cells.any():
+        return cells
+    stretches = Stretches(np.logical_and.reduce(cells | np.isnan(rows.error), axis=1), rows.run)
+    usual = stretches.length[~stretches.trailing].max(initial=FEW)
+    return cells & stretches.steps(stretches.trailing & (stretches.length > 2 * usual))[:, None]

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from gmcheck.arrays import Bools, Ints
-from gmcheck.logs.ingest.screening.detector import Context, Finding, Refusal, marker
+from gmcheck.logs.ingest.screening.detector import Context, Finding, Refusal
 from gmcheck.logs.ingest.screening.marginals import Rows
-from gmcheck.logs.ingest.screening.spans import Stretches
+from gmcheck.logs.series.stretches import Stretches
+from gmcheck.phrases import stored_number
 
 
 def suspect(rows: Rows, context: Context) -> bool:
@@ -28,7 +29,7 @@ def find(rows: Rows, context: Context) -> Iterator[Finding]:
         return
     if len(rows) > 1 and (unused := _unused_axes(rows)).any():
         value = float(rows.stated[0, unused][0])
-        text = f"left out {{what}} as unused: the variance is {marker(value)} in every row"
+        text = f"left out {{what}} as unused: the variance is {stored_number(value)} in every row"
         yield Finding(np.broadcast_to(unused, rows.error.shape), text, "no_covariance", value)
     # A stretch of marks goes on across rows that say nothing, such as a missed detection.
     ordinary = (rows.variance > 0) & ~(np.isnan(rows.value) & (context.kind == "measurement"))
@@ -91,7 +92,8 @@ def _unused_axes(rows: Rows) -> Bools:
 def _no_estimate(rows: Rows, index: Ints, negative: Bools) -> Finding:
     stretches = Stretches(negative, rows.run)
     value = float(rows.stated[stretches.first[0], 0])
-    mark = f"the first variance is {marker(value)}, which in ROS means that there is no estimate"
+    shown = stored_number(value)
+    mark = f"the first variance is {shown}, which in ROS means that there is no estimate"
     tracked = np.isfinite(stretches.mean(rows.mean.sum(axis=1))) & ~_off_track(stretches, rows)
     for wrong, cause in (
         (stretches.leading & stretches.trailing, ", and no row of the run has one"),
@@ -108,7 +110,7 @@ def _no_estimate(rows: Rows, index: Ints, negative: Bools) -> Finding:
     ):
         if wrong.any():
             raise Refusal("covariances", int(index[stretches.first[wrong.argmax()]]), mark + cause)
-    text = f"left out {{what}} whose first variance is {marker(value)}, a marker for no estimate"
+    text = f"left out {{what}} whose first variance is {shown}, a marker for no estimate"
     return Finding(_cells(negative, rows), text, "no_covariance", value)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gmcheck.logs.ingest.screening.detector import Context, Finding, Refusal
 from gmcheck.logs.ingest.screening.marginals import Rows
-from gmcheck.logs.ingest.screening.spans import Stretches
+from gmcheck.logs.series.stretches import Stretches
 
 
 def suspect(rows: Rows, context: Context) -> bool:

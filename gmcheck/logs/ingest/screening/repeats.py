@@ -12,8 +12,8 @@ import numpy as np
 
 from gmcheck.arrays import Bools, Floats
 from gmcheck.logs.ingest.screening.detector import Context, Finding
-from gmcheck.logs.ingest.screening.marginals import Rows
-from gmcheck.logs.ingest.screening.spans import FEW, GROSS, Stretches, silent_end
+from gmcheck.logs.ingest.screening.marginals import Rows, silent_end
+from gmcheck.logs.series.stretches import FEW, GROSS, Stretches
 
 # Rounded numbers repeat by chance. Copies must outnumber those repeats by this factor, so that
 # the few that are left out with them do not matter.

@@ -13,23 +13,32 @@ import numpy as np
 from gmcheck.arrays import EPSILON, Bools, Floats
 from gmcheck.logs.ingest.digits import format_of, sample_of
 from gmcheck.logs.ingest.screening.detector import Context, Finding, Refusal
-from gmcheck.logs.ingest.screening.marginals import Rows
-from gmcheck.logs.ingest.screening.spans import FEW, silent_end
+from gmcheck.logs.ingest.screening.marginals import Rows, silent_end
+from gmcheck.logs.series.stretches import FEW, GROSS
 
 # Squared. Above a thirtieth of a sigma, an error at rounding level means coarse storage instead.
 _NEGLIGIBLE = 1e-3
 _FLOOR = 1e-10  # in sigmas: no log of the most steps allowed has an error so small by chance
 _ROUNDINGS = 4  # a copy may have been rounded more than once, or be a sum of rounded components
+_ONLY_INTERPOLATION = (
+    "the truth equals the estimate to within the error of interpolating it, which is far below the "
+    "reported sigma, so nothing of the filter would be tested. The estimate is probably the truth "
+    "itself at other times: check the source of each"
+)
 
 
 def suspect(rows: Rows, context: Context) -> bool:
     small = rows.squares < _NEGLIGIBLE
-    return bool(_exact(rows, small).any() or 2 * np.count_nonzero(small) > len(rows))
+    return bool(
+        context.copied or _exact(rows, small).any() or 2 * np.count_nonzero(small) > len(rows)
+    )
 
 
 def find(rows: Rows, context: Context) -> Iterator[Finding]:
     small, few = rows.squares < _NEGLIGIBLE, FEW * rows.runs
     tested = ~np.isnan(rows.error) & (rows.variance > 0)
+    if context.copied and np.nanmedian(rows.squares[tested]) < 1 / GROSS**2:
+        raise Refusal("values", 0, _ONLY_INTERPOLATION)
     exact = _exact(rows, small)
     close = exact & tested
     for i in np.flatnonzero(2 * (small & tested).sum(axis=0) > tested.sum(axis=0)):

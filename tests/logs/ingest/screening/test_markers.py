@@ -78,9 +78,9 @@ def test_a_sensor_that_has_not_started_writes_zeros():
 def test_missed_detections_neither_split_nor_end_a_stretch_of_marks():
     log = measured(marked(slice(10, 20), ZERO))
     log["observed"][[9, 13, 14, 29]] = np.nan
-    assert left_out(log) == [("no_covariance", 8, 10, ())]
+    assert left_out(log) == [("no_measurement", 4, 9, ()), ("no_covariance", 8, 10, ())]
     log["covariances"][20:] = 0.0
-    assert left_out(log) == []
+    assert left_out(log) == [("no_measurement", 4, 9, ())]
 
 
 @pytest.mark.parametrize("exact", [False, True])

@@ -1,11 +1,12 @@
-"""Read an array of any axis order as (run, row, ...) float64, a slab at a time."""
+"""Read an array of any axis order by steps, a slab at a time."""
 
 import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
+from gmcheck.arrays import Ints
 from gmcheck.logs.mapping.axes import CANONICAL, AxisAssignment
 from gmcheck.logs.tree.limits import GIB
 from gmcheck.logs.tree.nodes import Array
@@ -25,7 +26,9 @@ class View:
     """
 
     def __init__(self, array: Array, role: str, assignment: AxisAssignment) -> None:
-        self.array = array
+        self.array, self.role, self.assignment = array, role, assignment
+        own = role in ("values", "truth_time") and "truth_time" in assignment.sizes
+        self.rows = assignment.size("truth_time" if own else "time")
         self.axes = assignment.axes[role]
         self.wanted = CANONICAL[role]
         self.components = assignment.size("component")
@@ -37,6 +40,10 @@ class View:
         self._held: NDArray[Any] | None = None
         self._held_at: tuple[Span, Span] = ((0, 0), (0, 0))
 
+    def of(self, array: Array) -> "View":
+        """The view of another array with the same axes."""
+        return View(array, self.role, self.assignment)
+
     def arrange(self, data: NDArray[Any]) -> NDArray[Any]:
         """Part of the array, or an array of its shape, with one axis for each that is wanted."""
         axes = self.axes[: data.ndim]
@@ -47,14 +54,20 @@ class View:
         ]
         return data.transpose(order).reshape(shape)
 
-    def read(self, runs: Span, rows: Span, dtype: DTypeLike = float) -> NDArray[Any]:
-        """A fresh, contiguous (runs * rows, ...) array."""
-        counts = [runs[1] - runs[0], rows[1] - rows[0]]
-        data = self._stored(
-            runs if "run" in self.axes else (0, 1), rows if "time" in self.axes else (0, 1)
-        )
+    def __getitem__(self, steps: Ints) -> NDArray[Any]:
+        """A fresh, contiguous (B, ...) array of floats or, for a clock, of its stored type."""
+        run, row = np.divmod(steps, self.rows)
+        run, row = run * ("run" in self.axes), row * ("time" in self.axes)
+        runs, rows = (int(run[0]), int(run[-1]) + 1), (int(row.min()), int(row.max()) + 1)
+        data = self._stored(runs, rows)
         tail = [self.components if a == "component" else self.lengths[a] for a in self.wanted[2:]]
-        result = np.empty(counts + tail, dtype)
+        dtype = data.dtype if self.role.endswith("time") else float
+        if (
+            data.shape[0] * data.shape[1] != len(steps)
+            or (np.diff(row + run * self.rows) < 1).any()
+        ):
+            data = data[run - runs[0], row - rows[0]][None]
+        result = np.empty([*data.shape[:2], *tail], dtype)
         result[...] = data
         return result.reshape(-1, *tail)
 

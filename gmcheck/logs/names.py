@@ -1,11 +1,17 @@
-"""A column's name, taken apart: `est_vx [m/s]` is marked as an estimate and labelled vx."""
+"""The one vocabulary of names, for columns and datasets in every format.
+
+A name is taken apart: `est_vx [m/s]` is marked as an estimate, is labelled vx, and has a unit.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import lru_cache
 from itertools import combinations
+
+from gmcheck.logs.units import SUFFIXES
 
 Label = tuple[str, ...]
 
@@ -32,6 +38,7 @@ class Mark(Enum):
 
 SPREADS = (Mark.CORRELATION, Mark.VARIANCE, Mark.COVARIANCE, Mark.STD, Mark.SIGMA)
 
+ESTIMATES = (Mark.ESTIMATE, Mark.POSTERIOR, Mark.MEAN)
 _MARKS = {word: mark for mark in Mark for word in mark.value.split()}
 _FILTERS = re.compile(r"([eucil]|es|ie|en|sr|msc)?kf|pf|imm|gsf|rts|smooth(ed|er)?")
 _SYNONYMS = {"vel": "v", "velocity": "v", "acc": "a", "accel": "a", "acceleration": "a"}
@@ -39,12 +46,46 @@ _FILLERS = ("pos", "position", "state", "field", "pose", "p")
 # What may be written against a mark with nothing between, as in xhat, gtvx and covxy.
 _STEM = r"(?:[pva]?[xyz]){1,2}|[pv][neud]|[psv]|yaw|pos|vel|heading|theta|psi|time"
 _GLUED = "|".join(sorted(_MARKS.keys() - {"mu", "nu", "res"}, key=len, reverse=True))
-_JOINED = (re.compile(f"({_GLUED})({_STEM}|{_GLUED})"), re.compile(f"({_STEM})({_GLUED})"))
-_BRACKETED_UNIT = re.compile(r"\s*[\[(]([^\])]*[^\d\s,\])][^\])]*)[\])]\s*$")
-_SUFFIXED_UNIT = re.compile(
-    r"(?<=\w)[_ ]([kcm]?m|ft|mps|m_s|kmh|rad|radps|rad_s|deg|degs|degps|deg_s|degrees)2?$", re.I
+_SPREAD = "sd|std|sigma|var|cov"
+_LOCAL = "v?[neud]{1,2}|east|north|up|down|lat|lon"
+_JOINED = re.compile(
+    f"({_GLUED})({_STEM}|{_GLUED})|({_STEM})({_GLUED})|({_SPREAD})({_LOCAL})|({_LOCAL})({_SPREAD})"
 )
+_BRACKETED_UNIT = re.compile(r"\s*[\[(]([^\])]*[^\d\s,\])][^\])]*)[\])]\s*$")
+_SUFFIXED_UNIT = re.compile(rf"(?<=\w)[_ ]({'|'.join(SUFFIXES)})2?$", re.I)
 _SQUARED = re.compile(r"sig(?:ma)?(?:2(?=_[a-z])|_?sq(?:uared)?)|(?<=[a-z]_)sig(?:ma)?2$")
+
+# The words of which the label of a clock, a step, a run and so on needs one, the likeliest first.
+TIME = (
+    "stamp t time timestamp ts times timestamps datetime elapsed tow utc epoch clock sec secs "
+    "seconds date"
+)
+STEP = "k step timestep frame iteration iter"
+RUN = (
+    "run trial mc carlo seed episode realization realisation rep repetition replicate experiment "
+    "sim simulation track target"
+)
+OBJECT = "id object agent robot vehicle"
+COMPONENT = "component comp mode hypothesis hyp model gaussian"
+WEIGHT = "weight weights logweight logw prob probability pi alpha w"
+
+XYZ, ENU, NED = ("x", "y", "z"), ("east", "north", "up"), ("east", "north", "down")
+GEODETIC = ("longitude", "latitude", "height")  # in the order of east, north and up
+POSITIONS = (XYZ, GEODETIC, ENU, NED)
+QUATERNION, EULER = ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
+ANGLES = ("yaw", "heading", "psi", "theta", "phi", "bearing", "azimuth", "course", "angle", "roll")
+# The spellings of each axis, without the fillers. `rsr` and `qrs` are EuRoC's.
+_AXES = {
+    **{a: f"{a} t{a} p{a} rsr{a} translation{a}" for a in XYZ},
+    **{a: f"{a} {a[0]} p{a[0]} {a}ing" for a in (*ENU, "down")},
+    **{f"v{a[0]}": f"v{a} {a}v v{a[0]} vrsr{a}" for a in (*XYZ, *ENU, "down")},
+    **{f"q{a}": f"q{a} quat{a} quaternion{a} orientation{a} rotation{a} qrs{a}" for a in "xyzw"},
+    **{a: a for a in (*EULER, "heading", "theta")},
+    "latitude": "lat latitude",
+    "longitude": "lon long lng longitude",
+    "height": "h hgt height alt altitude ellipsoidheight ellipsoidalheight",
+}
+_AXIS_OF = {word: axis for axis, words in _AXES.items() for word in words.split()}
 
 
 @dataclass(frozen=True)
@@ -63,11 +104,21 @@ class Name:
         return int(self.label[-1]) if self.label and self.label[-1].isdecimal() else None
 
     @property
+    def axis(self) -> str | None:
+        """The usual name of the axis that the label stands for, such as north for pos_n."""
+        return _AXIS_OF.get(spelled([word for word in self.label if word not in _FILLERS]))
+
+    @property
+    def is_truth(self) -> bool:
+        return bool(self.marks & {Mark.TRUTH, Mark.REFERENCE})
+
+    @property
     def stem(self) -> str:
         """The label without that number."""
         return spelled(self.label if self.index is None else self.label[:-1])
 
 
+@lru_cache(2**12)
 def parse(column: str) -> Name:
     """Letter case and punctuation make no difference."""
     text, unit = column.strip(), ""
@@ -87,8 +138,8 @@ def parse(column: str) -> Name:
 
 
 def _parted(word: str) -> Sequence[str]:
-    found = None if word in _MARKS else _JOINED[0].fullmatch(word) or _JOINED[1].fullmatch(word)
-    return found.groups() if found else [word]
+    found = None if word in _MARKS else _JOINED.fullmatch(word)
+    return [*filter(None, found.groups())] if found else [word]
 
 
 def spelled(words: Sequence[str]) -> str:
@@ -96,14 +147,63 @@ def spelled(words: Sequence[str]) -> str:
     return re.sub(r"(?<!\d)_|_(?!\d)", "", "_".join(words))
 
 
+def axes(names: Iterable[Name]) -> dict[str, Name]:
+    """The name for each axis that exactly one stands for. Theta is a yaw, unless it is beside phi
+    or psi."""
+    names = [name for name in names if not name.marks & {*SPREADS}]
+    counts = Counter(name.axis for name in names)
+    found = {name.axis: name for name in names if name.axis and counts[name.axis] == 1}
+    if "theta" in found and not {"phi", "psi", "yaw"} & {name.stem for name in names}:
+        found["yaw"] = found.pop("theta")
+    return found
+
+
+def axes_of(columns: Iterable[str], truth: bool, own_file: bool = False) -> dict[str, str]:
+    """The column for each axis of an estimate, or of a truth. In its `own_file`, a truth need not
+    be marked as one."""
+    names = [parse(column) for column in columns]
+    plain = [name for name in names if not name.marks and not name.filter]
+    estimates = [name for name in names if name.marks <= {*ESTIMATES} and name not in plain]
+    marked = [name for name in names if name.is_truth] if truth else estimates
+    found = (axes(plain) if own_file or not truth else {}) | axes(marked)
+    return {axis: name.column for axis, name in found.items()}
+
+
+def position_axes(known: Iterable[str]) -> tuple[str, ...] | None:
+    """The axes of the position that is among some axes, of which the third may be absent."""
+    found = [each for each in POSITIONS if {*each[:2]} <= {*known}]
+    return NED if found[:1] == [ENU] and "down" in known else next(iter(found), None)
+
+
+def names_a_truth(topic: str) -> bool:
+    """Whether a topic's name says that it is the truth. Few words do, since a robot also has a
+    reference to follow, a ground speed and an actual state."""
+    return bool(re.search(r"truth|mocap|vicon|optitrack|(?<![a-z])gt(?![a-z])", topic.lower()))
+
+
+def quaternion_order(name: str) -> str:
+    """xyzw or wxyz for an array of quaternions, whose name must say which; or else nothing."""
+    found = re.fullmatch(r"q(?:uat(?:ernion)?)?(xyzw|wxyz)", spelled(parse(name).label))
+    return found[1] if found else ""
+
+
+def local_names(names: Sequence[str]) -> tuple[str, ...]:
+    """The names of some dimensions once their latitude and longitude are in local metres."""
+    found = axes(map(parse, names))
+    geodetic = zip(GEODETIC, ENU, strict=True) if position_axes(found) == GEODETIC else ()
+    local = {found[axis].column: name for axis, name in geodetic if axis in found}
+    return tuple(local.get(name, name) for name in names)
+
+
 def spellings(names: Sequence[Name], stems: Sequence[str] = ("", "x")) -> list[set[str]]:
     """What else each dimension may be called, where that tells it from the others: pos_x is
     also x, and a number alone stands for one after any of `stems`.
     """
-    found = []
+    found, usual = [], {name: axis for axis, name in axes(names).items()}
     for name in names:
         bare = [word for word in name.label if word not in _FILLERS]
         own = {spelled(name.label), re.sub(r"^(p|pos)(?=[xyzneud]$)", "", spelled(bare))}
+        own.add(usual.get(name, spelled(name.label)))
         if name.index is not None and spelled(bare[:-1]) in stems:
             own.add(str(name.index))
         found.append(own)

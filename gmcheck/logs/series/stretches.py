@@ -3,7 +3,6 @@
 import numpy as np
 
 from gmcheck.arrays import Bools, Floats, Ints
-from gmcheck.logs.ingest.screening.marginals import Rows
 
 # Beyond this many sigmas an error is not chance: a consistent filter has one in 16,000 draws.
 GROSS = 4.0
@@ -44,13 +43,3 @@ class Stretches:
         """(K,) whether the (M,) errors are gross by the last variance reported before the stretch,
         times `scale`. Meaningless for a leading stretch, which has none."""
         return self.mean(error**2) > GROSS**2 * scale * variance[self.first - 1]
-
-
-def silent_end(cells: Bools, rows: Rows) -> Bools:
-    """Those of the (N, n) left-out cells that end a run, with nothing to test for over twice as
-    long as ever before. That is no longer the wait for an update."""
-    if not cells.any():
-        return cells
-    stretches = Stretches(np.logical_and.reduce(cells | np.isnan(rows.error), axis=1), rows.run)
-    usual = stretches.length[~stretches.trailing].max(initial=FEW)
-    return cells & stretches.steps(stretches.trailing & (stretches.length > 2 * usual))[:, None]

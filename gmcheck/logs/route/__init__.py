@@ -1,0 +1,1 @@
+"""The one route from an estimate and its truth, as they were logged, to comparable steps."""

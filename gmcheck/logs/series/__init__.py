@@ -1,0 +1,1 @@
+"""Named series with their clock, units and frame: what every format is turned into."""
