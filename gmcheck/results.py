@@ -61,6 +61,10 @@ class ErrorSummary:
     rmse: tuple[float | None, ...]
     sigma: tuple[float | None, ...]
     coverage: tuple[float | None, ...]  # the share of errors within 3 sigma
+    median_nds: float | None = None
+    half_sum_rows: int | None = None  # the fewest rows whose NDS is half of the sum
+    # By percent: the factor on sigma at which that region would hold its share of the errors.
+    sigma_factors: dict[str, float | None] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}

@@ -12,7 +12,7 @@ import click
 
 from gmcheck.cli.arguments import FILE
 from gmcheck.config.keys import KEYS, Key
-from gmcheck.config.values import Choice, texts
+from gmcheck.config.values import Choice
 from gmcheck.report.formats import FORMATS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -81,7 +81,7 @@ def _key_flag(name: str, key: Key) -> Callable[[Function], Function]:
     flag = name.replace("_", "-")
     if key.metavar is None:
         return click.option(f"--{flag}/--no-{flag}", default=None, help=key.help)
-    if key.parse is texts:
+    if key.repeated:
         text = f"{key.help} May be repeated."
         return click.option(f"--{flag}", metavar=key.metavar, multiple=True, help=text)
     words = key.parse.words if isinstance(key.parse, Choice) else ()

@@ -14,7 +14,21 @@ from gmcheck.escape import printable
 @click.option(
     "-c", "--config", type=FILE, metavar="FILE", help="Config file. [default: nearest gmcheck.yaml]"
 )
-@key_flags("truth", "truth_offset", "topic", "truth_topic")
+@key_flags(
+    "truth",
+    "truth_offset",
+    "topic",
+    "truth_topic",
+    "columns",
+    "truth_columns",
+    "units",
+    "where",
+    "by",
+    "truth_axes",
+    "lever_arm",
+    "truth_sigma",
+    "channel",
+)
 def command(log: str, config: str | None, **flags: Any) -> None:
     """Show the datasets in LOG, the channels they form, and anything `run` would refuse.
 

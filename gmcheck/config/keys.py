@@ -7,7 +7,7 @@ import math
 import textwrap
 from dataclasses import dataclass
 
-from gmcheck.config import values
+from gmcheck.config import navigation, values
 from gmcheck.config.checks import CHECK_NAMES
 from gmcheck.config.values import Choice, Parser, number, optional, switch, text, texts
 
@@ -24,6 +24,11 @@ class Key:
     help: str
     only: str | None = None  # the one command that has the flag
     example: str | None = None  # its value in the template, which leaves out keys without one
+
+    @property
+    def repeated(self) -> bool:
+        """Whether its flag may be given several times."""
+        return self.parse in (texts, navigation.conditions, navigation.units)
 
 
 # These apply to the whole command.
@@ -57,6 +62,23 @@ COMMAND_KEYS = {
         number("a number of seconds from -1e50 to 1e50", math.isfinite),
         "SECONDS",
         "Add this to the clock of the truth's file.",
+    ),
+    "columns": Key(
+        navigation.column_names, "NAMES", "Names for a table's columns, in order; _ skips one."
+    ),
+    "truth_columns": Key(navigation.column_names, "NAMES", "The same for the truth's file."),
+    "units": Key(navigation.units, "NAME=UNIT", "Units that the names do not give: lat=rad,x=mm."),
+    "where": Key(navigation.conditions, "CONDITION", "Keep only these rows: Q=1, or truth.Q=1."),
+    "by": Key(optional(text), "COLUMN", "Make a channel of each value of this column."),
+    "truth_axes": Key(
+        Choice("enu", "ned"),
+        "AXES",
+        "The truth's attitude: enu (body forward-left-up) or ned (forward-right-down).",
+    ),
+    "lever_arm": Key(
+        navigation.lever_arm,
+        "X,Y,Z",
+        "Where the estimated point is in the truth's body, in metres.",
     ),
     "topic": Key(optional(text), "NAME", "The estimates in a bag."),
     "truth_topic": Key(optional(text), "NAME", "The truth in a bag."),
@@ -126,6 +148,11 @@ TEST_KEYS = {
         None,
         "Test repeated rows, zero errors, placeholder covariances and fill values as they stand, "
         "instead of leaving them out.",
+    ),
+    "truth_sigma": Key(
+        navigation.truth_sigma,
+        "SIGMA",
+        "The truth's own error: one sigma, one for each dimension, or file for what it states.",
     ),
     "fill_value": Key(
         optional(number("a number from -1e50 to 1e50", math.isfinite)),

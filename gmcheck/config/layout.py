@@ -21,6 +21,7 @@ DATASET_KEYS = (
     "observed",
     "time",
     "truth_time",
+    "truth_covariances",
 )
 LAYOUT_KEYS: tuple[str, ...] = ("group", *DATASET_KEYS, "names", "truth_dims", "run", "component")
 
@@ -76,6 +77,7 @@ class Source:
     path: str
     axes: tuple[str, ...] | None = None  # None: as the shapes say
     form: str = "matrix"  # of covariances
+    sigmas: float = 1.0  # of covariances: the stored bounds are so many standard deviations
     scale: float = 1.0  # of a clock: seconds = stored * scale + offset
     offset: float = 0.0
     columns: tuple[str | None, ...] = ()  # in place of a path; None stands for zeros
@@ -135,14 +137,15 @@ def parse_layout(raw: Mapping[str, Any]) -> Layout:
 def _source(key: str, raw: Any) -> Source:
     if not isinstance(raw, Mapping):
         raw = {"columns" if isinstance(raw, list | tuple) else "path": raw}
-    extra = {"covariances": ["form"], "time": ["scale", "offset"]}
+    extra = {"covariances": ["form", "sigmas"], "time": ["scale", "offset"]}
     allowed = ["path", "columns", "file", "axes", *extra.get(key.removeprefix("truth_"), [])]
     for name in raw:
         if name not in allowed:
             raise _unknown(f"{key}: unknown key", name, allowed)
-    scale = _number(f"{key}: scale", raw.get("scale", 1.0))
-    if scale <= 0:
-        raise ConfigError(f"{key}: scale must be positive, not {scale:g}")
+    scale, sigmas = (_number(f"{key}: {name}", raw.get(name, 1.0)) for name in ("scale", "sigmas"))
+    if min(scale, sigmas) <= 0:
+        name = "scale" if scale <= 0 else "sigmas"
+        raise ConfigError(f"{key}: {name} must be positive, not {min(scale, sigmas):g}")
     if "path" in raw and "columns" in raw:
         raise ConfigError(f"{key}: path and columns exclude each other: keep one")
     file = raw.get("file")
@@ -155,6 +158,7 @@ def _source(key: str, raw: Any) -> Source:
         file=file,
         axes=None if raw.get("axes") is None else _axes(key, raw["axes"]),
         form=_form(raw.get("form", "matrix")),
+        sigmas=sigmas,
         scale=scale,
         offset=_number(f"{key}: offset", raw.get("offset", 0.0)),
     )
@@ -168,7 +172,7 @@ def _path(key: str, raw: Any) -> str:
 
 def _columns(key: str, raw: Any) -> tuple[str | None, ...]:
     columns = tuple(raw) if isinstance(raw, list | tuple) else (raw,)
-    named = [column for column in columns if column is not None or key != "covariances"]
+    named = [column for column in columns if column is not None or not key.endswith("covariances")]
     if not named or not all(isinstance(column, str) and column for column in named):
         raise ConfigError(
             f"{key} must list columns by name (quote one that looks like a number), not {raw!r}"
@@ -178,10 +182,10 @@ def _columns(key: str, raw: Any) -> tuple[str | None, ...]:
 
 def _axes(key: str, raw: Any) -> tuple[str, ...]:
     axes = tuple(_word(f"{key}: unknown axis", axis, AXES) for axis in _items(f"{key}: axes", raw))
-    most = {"run": 1, "time": 1, "component": 1, "dim": 2 if key == "covariances" else 1}
+    most = {"run": 1, "time": 1, "component": 1, "dim": 2 if key.endswith("covariances") else 1}
     if key.endswith(("weights", "time")):
         most["dim"] = 0
-    if key.endswith(("truth", "observed", "time")):
+    if key.endswith(("observed", "time")) or key.startswith("truth"):
         most["component"] = 0
     for axis, count in most.items():
         if axes.count(axis) > count:

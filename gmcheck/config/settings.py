@@ -30,6 +30,7 @@ class Options:
     gate: float | None = None  # the Mahalanobis distance beyond which measurements were rejected
     detection_probability: float | None = None  # None: not stated, which with a gate means 1
     keep_rows: bool = False  # test placeholders and repeated rows as they stand
+    truth_sigma: tuple[float, ...] | str | None = None  # one, one for each dimension, or "file"
     fill_value: float | None = None  # a number that stands for a missing truth or observation
     metric: Literal["log_score", "rmse"] = "log_score"  # of `compare`
     margin: float = 0.0  # what NEW may lose: nats of log score a step, or a share of the RMSE
@@ -69,6 +70,13 @@ class Settings:
     allow_external: bool = False  # follow links and virtual datasets into other files
     truth: str | None = None  # a file, from the working directory
     truth_offset: float = 0.0  # seconds added to that file's clock
+    columns: tuple[str, ...] | None = None  # in place of a table's header
+    truth_columns: tuple[str, ...] | None = None
+    units: Mapping[str, str] | None = None  # by the name of a column, dataset or dimension
+    where: tuple[str, ...] = ()  # conditions, all of which a row must meet
+    by: str | None = None
+    truth_axes: Literal["enu", "ned"] = "enu"
+    lever_arm: tuple[float, ...] | None = None
     topic: str | None = None
     truth_topic: str | None = None
     align: Literal["none", "posyaw", "se3", "posyawsingle", "se3single"] = "none"
@@ -81,6 +89,7 @@ class Settings:
 
     def channel(self, name: str) -> ChannelSettings:
         """The settings of a channel, whether or not the config names it."""
+        name = name.partition(f"[{self.by}=")[0] if self.by else name  # a part has its channel's
         return self.channels.get(name, ChannelSettings(self.options))
 
     def share(self, alpha: float, parts: int) -> float:

@@ -124,7 +124,7 @@ def _items(value: Any) -> list[Any]:
     return items
 
 
-def _separated(value: Any) -> list[Any]:
+def separated(value: Any) -> list[Any]:
     """As `_items`, also for text like "0,1" and for MATLAB's `[0 1]`."""
     parts = value.strip().strip("[]").split(",") if isinstance(value, str) else _items(value)
     items: list[Any] = []
@@ -155,7 +155,7 @@ def steps(value: Any) -> tuple[int, ...] | None:
         return None
     allowed = "a list of row numbers from 0 to 1e15, like [5, 35, 65]"
     instead = "; list the rows, or use start, stop and spacing"
-    rows = {_whole(item, allowed, instead=instead) for item in _separated(value)}
+    rows = {_whole(item, allowed, instead=instead) for item in separated(value)}
     if not rows:
         raise Invalid(allowed, value)
     return tuple(sorted(rows))
@@ -165,7 +165,7 @@ def _dimensions(value: Any) -> tuple[int | str, ...]:
     allowed = "a list of dimensions, by name or by index from 0, like [0, 1]"
     found = tuple(
         item if isinstance(item, str) and not _NUMERIC.fullmatch(item) else _whole(item, allowed)
-        for item in _separated(value)
+        for item in separated(value)
     )
     if len(set(found)) < len(found):
         raise Invalid("a list that names each dimension once", value)
@@ -188,7 +188,7 @@ def angles(value: Any) -> tuple[int | str, ...] | None:
 
 def checks(value: Any) -> tuple[str, ...]:
     parse = Choice(*CHECK_NAMES, "all")
-    names = {parse(name) for item in _items(value) for name in _separated(item)}
+    names = {parse(name) for item in _items(value) for name in separated(item)}
     if not names:
         raise Invalid(f"all, or a list of at least one of {', '.join(CHECK_NAMES)}", value)
     return ("all",) if "all" in names else tuple(name for name in CHECK_NAMES if name in names)

@@ -11,6 +11,7 @@ from gmcheck.diagnosis.duplicate_runs import duplicate_runs_warning
 from gmcheck.evaluate.assessment import Assessment, assess, explain
 from gmcheck.evaluate.levels import conclude
 from gmcheck.evaluate.passes import Passes, about
+from gmcheck.evaluate.quality import suggest_by
 from gmcheck.logs import open_log
 from gmcheck.model.channel import Log
 from gmcheck.results import LogResult
@@ -48,6 +49,7 @@ def _assess(passes: Passes, warnings: list[str]) -> Assessment:
     """The statistics live only here, and are gone before the null distribution takes memory."""
     channel, stats = passes.channel, passes.statistics()
     warnings += duplicate_runs_warning(channel.name, stats, lambda run: f"run {run}")
+    warnings += suggest_by(channel, stats)
     data = CheckInput(channel.kind, channel.names, passes.options, stats)
     with about(passes.path, channel.name):
         found = assess(channel.name, data, len(passes.under_test))

@@ -2,7 +2,7 @@
 
     reader -> tree -> named series -> route (units, time, frames) -> screening -> channel
 
-Each module imports only those before it: units, names, tree, tables, mapping, columns, geometry,
+Each module imports only those before it: names, tree, tables, mapping, columns, geometry,
 series, poses, route, formats, ingest, suggest.
 """
 

@@ -5,13 +5,13 @@ A name is taken apart: `est_vx [m/s]` is marked as an estimate, is labelled vx, 
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import lru_cache
 from itertools import combinations
 
-from gmcheck.logs.units import SUFFIXES
+from gmcheck.units import SUFFIXES
 
 Label = tuple[str, ...]
 
@@ -47,7 +47,7 @@ _FILLERS = ("pos", "position", "state", "field", "pose", "p")
 _STEM = r"(?:[pva]?[xyz]){1,2}|[pv][neud]|[psv]|yaw|pos|vel|heading|theta|psi|time"
 _GLUED = "|".join(sorted(_MARKS.keys() - {"mu", "nu", "res"}, key=len, reverse=True))
 _SPREAD = "sd|std|sigma|var|cov"
-_LOCAL = "v?[neud]{1,2}|east|north|up|down|lat|lon"
+_LOCAL = "v?[neud]{1,2}|east|north|up|down|lat|lon|roll|pitch|heading"
 _JOINED = re.compile(
     f"({_GLUED})({_STEM}|{_GLUED})|({_STEM})({_GLUED})|({_SPREAD})({_LOCAL})|({_LOCAL})({_SPREAD})"
 )
@@ -57,13 +57,36 @@ _SQUARED = re.compile(r"sig(?:ma)?(?:2(?=_[a-z])|_?sq(?:uared)?)|(?<=[a-z]_)sig(
 
 # The words of which the label of a clock, a step, a run and so on needs one, the likeliest first.
 TIME = (
-    "stamp t time timestamp ts times timestamps datetime elapsed tow utc epoch clock sec secs "
-    "seconds date"
+    "stamp t time timestamp ts times timestamps datetime elapsed tow sow itow utc epoch clock "
+    "sec secs seconds second date"
 )
 STEP = "k step timestep frame iteration iter"
 RUN = (
     "run trial mc carlo seed episode realization realisation rep repetition replicate experiment "
     "sim simulation track target"
+)
+WEEK = "week wk wn"
+# Labels, run together, of the columns that tell kinds of row apart.
+QUALITY = (
+    "q",
+    "quality",
+    "fix",
+    "fixtype",
+    "fixquality",
+    "gpsfix",
+    "status",
+    "fixstatus",
+    "postype",
+    "solutionstatus",
+    "rtkstatus",
+    "mode",
+    "flightmode",
+    "navstate",
+    "sensor",
+    "sensorid",
+    "anchor",
+    "anchorid",
+    "source",
 )
 OBJECT = "id object agent robot vehicle"
 COMPONENT = "component comp mode hypothesis hyp model gaussian"
@@ -173,6 +196,31 @@ def position_axes(known: Iterable[str]) -> tuple[str, ...] | None:
     """The axes of the position that is among some axes, of which the third may be absent."""
     found = [each for each in POSITIONS if {*each[:2]} <= {*known}]
     return NED if found[:1] == [ENU] and "down" in known else next(iter(found), None)
+
+
+def find_name(name: str, known: Collection[str]) -> str | None:
+    """The column that a user means. Letter case, punctuation and a unit matter only if they tell
+    columns apart."""
+
+    def plain(text: str) -> list[str]:
+        return re.findall(r"[^\W\d_]+|\d+", text.lower())
+
+    if name in known:
+        return name
+    alike = [other for other in known if plain(other) == plain(name)]
+    alike = alike or [o for o in known if plain(_BRACKETED_UNIT.sub("", o)) == plain(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def counts_weeks(name: Name) -> bool:
+    """Whether a column is the number of a GPS week."""
+    words = {*name.label} - {"gps", "gnss", "num", "number", "no"}
+    return len(words) == 1 and words <= {*WEEK.split()}
+
+
+def is_time_of_week(name: Name) -> bool:
+    """Whether a clock counts from the start of a GPS week."""
+    return bool({*name.label} & {"tow", "sow", "itow", "week"}) and not counts_weeks(name)
 
 
 def names_a_truth(topic: str) -> bool:

@@ -65,6 +65,8 @@ class Channel:
     missing: Bools | None = None  # for each row of the file: a measurement is due, and has no value
     left_out: list[LeftOut] = field(default_factory=list)
     position: tuple[int, ...] = ()  # indices into `names` of the position's axes, in their order
+    # For each row of the file, the columns that tell kinds of row apart, such as a fix's quality.
+    labels: Callable[[], dict[str, NDArray[Any]]] = dict
     format: str = ""  # px4, rtklib, ros, openvins or cnspy; empty for tables and arrays
 
     @property

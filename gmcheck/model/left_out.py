@@ -67,6 +67,12 @@ def not_selected(channel: str) -> Omission:
     return Omission(channel, "not_selected", None, f"{channel} was not selected")
 
 
+def available(channel: str) -> Omission:
+    """The omission of a channel that is tested only on request."""
+    text = f"{channel} is also available, and is tested if --channel names it"
+    return Omission(channel, "not_selected", None, text)
+
+
 class Doubt(str):
     """A warning that a file allows two readings. It names the key that settles which is meant.
 

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gmcheck.evaluate.summary import COVERAGE_SIGMAS
-from gmcheck.phrases import counted, number, percent, precise
+from gmcheck.phrases import counted, listed, number, percent, precise
 from gmcheck.report.sentences import NDS_NAMES
 from gmcheck.results import ChannelResult, CheckResult
 
 # What a comparison shows side by side, after the RMSE: labels, and their keys in its details.
 SCORES = {"Mean NDS": "mean_nds", "Log score": "log_score"}
+# In a consistent log, over a tenth of the rows make half of the sum.
+_FEW_ROWS = 0.025
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,25 @@ def average(channel: ChannelResult) -> str:
     if (errors := channel.errors) is None:
         return ""
     mean, expected = number(errors.mean_nds), number(errors.expected_nds)
-    return f"A{NDS_NAMES[channel.kind]} = {mean}, expected {expected}"
+    told = f"A{NDS_NAMES[channel.kind]} = {mean}, expected {expected}"
+    rows = errors.half_sum_rows
+    if rows and errors.median_nds is not None and rows <= _FEW_ROWS * channel.usable_steps:
+        half = f"half of the sum is from {counted(rows, 'row')}"
+        return f"{told}; the median is {number(errors.median_nds)}, and {half}"
+    return told
+
+
+def inflation(channel: ChannelResult) -> str:
+    """By how much the reported sigma would have to grow; nothing if the log cannot tell."""
+    factors = channel.errors.sigma_factors if channel.errors else {}
+    known = {f"{share}%": number(k) for share, k in factors.items() if k is not None}
+    if not known:
+        return ""
+    rest = [f"{share}%" for share, factor in factors.items() if factor is None]
+    regions = f"the {listed([*known])} region{'s' * (len(known) > 1)}"
+    too_few = f" There are too few independent steps for {listed(rest)}." if rest else ""
+    times = listed([*known.values()])
+    return f"Sigma times {times} would make {regions} hold that share of the errors.{too_few}"
 
 
 def dimensions(channel: ChannelResult, most: int | None = None) -> Table | None:

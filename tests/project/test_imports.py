@@ -8,8 +8,8 @@ from tests.support import ROOT
 
 # Each may import only from those before it. A new package or top-level module needs its place.
 ORDER = [
-    *("version", "errors", "phrases", "escape", "atomic", "arrays", "model", "config"),
-    *("logs.units", "logs.names", "logs.tree", "logs.tables", "logs.mapping", "logs.columns"),
+    *("version", "errors", "phrases", "escape", "atomic", "arrays", "units", "model", "config"),
+    *("logs.names", "logs.tree", "logs.tables", "logs.mapping", "logs.columns"),
     *(
         "logs.geometry",
         "logs.series",

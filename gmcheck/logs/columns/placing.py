@@ -17,11 +17,13 @@ from gmcheck.logs.names import (
     WEIGHT,
     Mark,
     Name,
+    counts_weeks,
+    is_time_of_week,
     parse,
     spelled,
 )
-from gmcheck.logs.tree.nodes import Array, Group
-from gmcheck.logs.units import SECONDS
+from gmcheck.logs.tree.nodes import Array, Group, Node
+from gmcheck.units import SECONDS, WEEK
 
 _FILTER = "estimator method algorithm variant"
 _ASIDES = "id no nr num number idx index name monte header field gps ros unix sim log mixture mode"
@@ -32,11 +34,20 @@ _EPOCH_SECONDS = (1e9, 4e9)  # the years 2001 to 2096
 def find_clock(table: Group, names: Sequence[Name], like: str = "") -> Source | None:
     """The time of each row, or else its step. A column with the label of `like` goes first."""
     dated = [n for n in names if isinstance(a := table.child(n.column), Array) and a.unit != 1]
-    found = _called(names, TIME, *SECONDS) + dated + _called(names, STEP, "time")
+    found = (
+        _called(names, TIME, *SECONDS, "of", "week", "gnss", "i")
+        + dated
+        + _called(names, STEP, "time")
+    )
     found.sort(key=lambda name: not like or name.label != parse(like).label)
     if not found:
         return None
     clock = found[0]
+    weeks = [name for name in names if counts_weeks(name)]
+    # Beside a week, a plain `time` is the time of week, unless another column is named as that.
+    plain = not any(map(is_time_of_week, found)) and _largest(table.child(clock.column)) <= WEEK
+    if weeks and (is_time_of_week(clock) or plain):
+        return Source.of([weeks[0].column, clock.column])
     if clock.label[-1:] in (("sec",), ("secs",)):  # a ROS stamp
         rest = (n for n in names if n.label and n.label[:-1] == clock.label[:-1])
         if nanoseconds := [name for name in rest if SECONDS.get(name.label[-1]) == 1e-9]:
@@ -56,7 +67,7 @@ def places_a_row(name: Name) -> bool:
     """Whether a column is a clock, a counter or a label, and so no dimension."""
     counters = " ".join([TIME, STEP, RUN, OBJECT, COMPONENT, "index unnamed column nanosec"])
     unnamed = name.label[:1] in (("unnamed",), ("column",))
-    return unnamed or bool(_called([name], counters, *SECONDS))
+    return unnamed or counts_weeks(name) or bool(_called([name], counters, *SECONDS, "of", "week"))
 
 
 def find_steps(table: Group, names: Sequence[Name], doubts: dict[str, str]) -> Layout:
@@ -150,6 +161,14 @@ def _scale(table: Group, clock: Name) -> float:
 
 def unix_scale(array: Array) -> float:
     """The seconds in the unit, of ms, µs and ns, in which stamps are Unix times; or else 1."""
-    largest = np.fmax.reduce(array.read(()), axis=None, initial=0)
+    largest = _largest(array)
     fitting = (s for s in (1e-3, 1e-6, 1e-9) if _EPOCH_SECONDS[0] < s * largest < _EPOCH_SECONDS[1])
     return next(fitting, 1.0)
+
+
+def _largest(node: Node) -> float:
+    return (
+        float(np.fmax.reduce(node.read(()), axis=None, initial=0))
+        if isinstance(node, Array)
+        else np.inf
+    )

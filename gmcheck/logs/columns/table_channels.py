@@ -12,17 +12,18 @@ import numpy as np
 
 from gmcheck.config.layout import Layout, Source
 from gmcheck.logs.columns.covariance import Spread, as_spread
-from gmcheck.logs.columns.navigation import covariance_of, is_table_of_fixes
+from gmcheck.logs.columns.navigation import covariance_of, is_table_of_fixes, quantities
 from gmcheck.logs.columns.pairing import Pairing, pairings
 from gmcheck.logs.columns.placing import find_steps, places_a_row
+from gmcheck.logs.columns.truth import by_names
 from gmcheck.logs.columns.vectors import Role, Vector, find_vectors
 from gmcheck.logs.mapping.forms import diagonal_of
 from gmcheck.logs.mapping.from_table import stated_unit
 from gmcheck.logs.mapping.members import Untested, flow
 from gmcheck.logs.names import ANGLES, GEODETIC, Mark, Name, axes_of, parse, spelled
 from gmcheck.logs.tree.nodes import Array, Group
-from gmcheck.logs.units import METRE, RADIAN, unit_of
 from gmcheck.phrases import listed
+from gmcheck.units import METRE, RADIAN, unit_of
 
 _DIMENSION_KEYS = ("names", "truth_dims")
 
@@ -38,6 +39,7 @@ class GuessedChannel:
     notes: list[str]
     complete: bool  # False if the truth has to come from another file
     untested: tuple[Untested, ...] = ()
+    on_request: bool = False  # it is tested only if `channel` names it
 
     def lines(self) -> dict[str, str]:
         """The YAML of each key."""
@@ -53,8 +55,10 @@ def guess_channels(table: Group, truth_elsewhere: bool = False) -> list[GuessedC
     steps = find_steps(table, names, doubts)
     placing = {steps.component, *(steps.run or ()), *(s and s.path for s in steps.sources.values())}
     names = [name for name in names if name.column not in placing]
-    if fixes := _fixes(table, names, steps, doubts):
-        return fixes
+    columns = [name.column for name in names]
+    extra = list(_navigation(table, names, steps, doubts))
+    if extra and extra[0].name == "position" and is_table_of_fixes(axes_of(columns, truth=False)):
+        return [replace(extra[0], on_request=False), *extra[1:]]
     entries = {spread.name for spread in map(as_spread, names) if spread and spread.is_entry}
     vectors = find_vectors(
         [n for n in names if n not in entries and (n.marks or _is_numbers(table, n))]
@@ -69,22 +73,23 @@ def guess_channels(table: Group, truth_elsewhere: bool = False) -> list[GuessedC
         chosen.setdefault(name or "state", best)
     channels = [_channel(name, pairing, steps, table, doubts) for name, pairing in chosen.items()]
     channels.sort(key=lambda channel: chosen[channel.name].kind != "state")
-    return [_with_unused(channels[0], channels, names), *channels[1:]] if channels else []
+    return [_with_unused(channels[0], channels, names), *channels[1:], *extra] if channels else []
 
 
-def _fixes(
+def _navigation(
     table: Group, names: list[Name], steps: Layout, doubts: dict[str, str]
-) -> list[GuessedChannel]:
-    """The position of a table of fixes, if that is what it is."""
+) -> Iterator[GuessedChannel]:
+    """The position, the velocity and the Euler angles, as channels of their own."""
     own, true = (axes_of([name.column for name in names], truth) for truth in (False, True))
-    axes = {axis: own[axis] for axis in GEODETIC if axis in own}
-    if not is_table_of_fixes(own) or not (covariance := covariance_of(axes, names)):
-        return []
-    kept = [axis for axis, column in axes.items() if parse(column) in covariance.dims]
-    values = {i: parse(true[axis]) for i, axis in enumerate(kept) if axis in true}
-    vector = Vector(Role.ESTIMATE, [parse(column) for column in axes.values()])
-    found = _channel("position", Pairing("state", vector, covariance, values), steps, table, doubts)
-    return [found] if len(kept) > 1 else []
+    for channel, axes in quantities(own):
+        if covariance := covariance_of(axes, names):
+            values = by_names(covariance.dims, [parse(column) for column in true.values()])
+            vector = Vector(Role.ESTIMATE, [parse(column) for column in axes.values()])
+            found = _channel(
+                channel, Pairing("state", vector, covariance, values), steps, table, doubts
+            )
+            angles = (found.layout.names or ()) if channel == "attitude" else ()
+            yield replace(found, angles=angles, on_request=True)
 
 
 def _with_unused(

@@ -5,12 +5,15 @@ from dataclasses import replace
 
 from gmcheck.config.layout import Layout, Source
 from gmcheck.errors import LogError
+from gmcheck.logs.columns.covariance import as_spread, find_covariance
+from gmcheck.logs.columns.navigation import covariance_of
 from gmcheck.logs.columns.placing import find_clock, places_a_row, unix_scale
 from gmcheck.logs.columns.vectors import Role, find_vectors
 from gmcheck.logs.mapping.from_table import has_columns
 from gmcheck.logs.mapping.members import Members, section
 from gmcheck.logs.mapping.naming import likely_keys
 from gmcheck.logs.names import (
+    ESTIMATES,
     EULER,
     NED,
     QUATERNION,
@@ -18,6 +21,7 @@ from gmcheck.logs.names import (
     Mark,
     Name,
     axes,
+    find_name,
     in_unusual_order,
     match,
     parse,
@@ -60,6 +64,30 @@ def place_truth(
         clock = found_clock
     sources["truth_time"] = clock and replace(clock, file=clock.file or file)
     return replace(layout, sources=sources)
+
+
+def stated_covariance(truth: Source, root: Group) -> Source | None:
+    """Where the table or the format 1 group that holds a truth states its covariance."""
+    if root.rows is None:
+        folder, _, key = truth.path.rpartition("/")
+        path = join(folder, "covariances" if key == "means" else "truth_covariances")
+        return Source(path, file=truth.file) if truth.file and find(root, path) else None
+    dims = [parse(find_name(column or "", root.names) or "") for column in truth.columns]
+    if not dims:
+        return None
+    estimates = any(parse(name).marks & {*ESTIMATES} for name in root.names)
+    marked = dims[0].is_truth or truth.file is None
+    names = [
+        replace(name, marks=name.marks - {Mark.TRUTH, Mark.REFERENCE})
+        for name in map(parse, root.names)
+        if name.is_truth == marked or (truth.file and not estimates)
+    ]
+    found = None
+    if len(own := axes(dims)) == len(dims):
+        found = covariance_of({axis: name.column for axis, name in own.items()}, names)
+    found = found or find_covariance(dims, [*filter(None, map(as_spread, names))])
+    sure = found and not found.doubts and found.dims == dims
+    return replace(found.source, file=truth.file) if found and sure else None
 
 
 def in_seconds(members: Members) -> Members:
@@ -126,7 +154,7 @@ def _by_columns(dims: Sequence[str], names: list[Name], root: Group) -> dict[int
     # A file that marks its truth may hold estimates too.
     for role in (Role.TRUTH, Role.REFERENCE, Role.UNMARKED):
         offered = [name for vector in vectors if vector.role is role for name in vector.names]
-        if dims and (found := _by_names([parse(dim) for dim in dims], offered)):
+        if dims and (found := by_names([parse(dim) for dim in dims], offered)):
             return found
         values = [
             name
@@ -146,11 +174,14 @@ def _by_columns(dims: Sequence[str], names: list[Name], root: Group) -> dict[int
     return {}
 
 
-def _by_names(dims: list[Name], offered: list[Name]) -> dict[int, Name]:
-    """A position may have other axes in the truth, such as latitude and longitude for east and
-    north. Only x and y against north, east and down could be in either order."""
+def by_names(dims: list[Name], offered: list[Name]) -> dict[int, Name]:
+    """The truth's column for each dimension that has one. A position may have other axes there,
+    such as latitude and longitude for east and north.
+    Only x and y against north, east and down could be in either order."""
     found, own, true = match(dims, offered), axes(dims), axes(offered)
     pairs = [("up", "down"), ("down", "up"), ("vu", "vd"), ("vd", "vu")]
+    if {*own} <= {*EULER, "heading"} and len(own) == len(dims) > 1:
+        pairs += [("yaw", "heading"), ("heading", "yaw")]
     ours, theirs = position_axes(own), position_axes(true)
     if ours and theirs and not {*ours[:2]} <= {*true} and {ours, theirs} != {XYZ, NED}:
         pairs += zip(ours, theirs, strict=True)

@@ -9,7 +9,7 @@ from gmcheck.logs.columns.table_channels import GuessedChannel, guess_channels, 
 from gmcheck.logs.mapping.members import Untested
 from gmcheck.logs.mapping.naming import VALUE_KEYS
 from gmcheck.logs.tree.nodes import Group
-from gmcheck.model.left_out import Omission, not_selected
+from gmcheck.model.left_out import Omission, available, not_selected
 
 NO_TRUTH = (
     "Log it in columns such as x_true or gt_x, or give its file with --truth FILE. Without a "
@@ -25,7 +25,8 @@ def with_guess(
     guesses = guess_channels(table, settings.truth is not None)
     if not guesses:
         raise LogError(why_no_channel(table))
-    wanted = [g for g in guesses if g.name in (settings.selected or [g.name])] or guesses
+    usual = [guess for guess in guesses if not guess.on_request]
+    wanted = [guess for guess in guesses if guess.name in (settings.selected or ())] or usual
     channels, lacking = {}, []
     for guess in wanted:
         own = settings.channel(guess.name)
@@ -40,7 +41,10 @@ def with_guess(
         omitted.append(
             Omission(guess.name, "no_truth", None, f"{guess.name} was not tested: {problem}")
         )
-    omitted += [not_selected(guess.name) for guess in guesses if guess not in wanted]
+    omitted += [not_selected(guess.name) for guess in usual if guess not in wanted]
+    tested = {name for guess in usual for name in guess.layout.names or ()}
+    offered = (g for g in guesses if g not in wanted and tested.isdisjoint(g.layout.names or ()))
+    omitted += [available(guess.name) for guess in offered]
     untested = {guess.name: guess.untested for guess in wanted}
     return replace(settings, channels={**settings.channels, **channels}), untested
 

@@ -38,6 +38,7 @@ class Contents:
     warnings: Sequence[str] = ()  # for the report
     listing: Iterable[str] = ()  # what `inspect` shows in place of the datasets
     omitted: Sequence[Omission] = ()  # what the file holds and `root` lacks; each is a warning too
+    on_request: Sequence[str] = ()  # channels that are tested only if `channel` names them
     frame: Frame = field(default_factory=Frame)
     # For a format whose `root` serves only as a truth: the contents to test. It may refuse.
     estimates: "Callable[[], Contents] | None" = None

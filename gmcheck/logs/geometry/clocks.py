@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from gmcheck.arrays import EPSILON, Floats
 from gmcheck.errors import LogError
 from gmcheck.phrases import number
+from gmcheck.units import GPS_EPOCH, WEEK
 
-GPS_EPOCH = 315_964_800  # 1980-01-06, in seconds since 1970
-WEEK = 604_800
 # The months at whose start UTC fell another second behind GPS time (IERS Bulletin C).
 _LEAP_MONTHS = (
     "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 "
@@ -65,9 +64,24 @@ class Clock:
             )
         return (epsilon + 2 * EPSILON) * largest + offset_rounding
 
+    def middle(self) -> float:
+        """The seconds of a stamp in the middle, without the offset."""
+        return self._middle() * self.scale
+
+    def across_weeks(self) -> "Clock":
+        """A time of week that starts anew from the week's last hour, counted on instead."""
+        steps = (
+            np.nan_to_num(np.diff(self.stamps.astype(float), prepend=self.stamps[:1])) * self.scale
+        )
+        weeks = np.where(np.abs(np.abs(steps) - WEEK + 1800) <= 1800, -np.sign(steps), 0)
+        if not (weeks > 0).any() or np.nanmax(self.stamps) * self.scale > WEEK:
+            return self
+        added = np.round(np.cumsum(weeks) * WEEK / self.scale).astype(self.stamps.dtype)
+        return replace(self, stamps=self.stamps + added, time_scale=self.time_scale or "GPST")
+
     def since_1970(self) -> float | None:
         """The epoch. Without a stated one, stamps after the start of GPS time are Unix times."""
-        return 0.0 if self.epoch is None and self._middle() * self.scale > GPS_EPOCH else self.epoch
+        return 0.0 if self.epoch is None and self.middle() > GPS_EPOCH else self.epoch
 
     def _middle(self) -> int | float:
         stamps = self.stamps[np.isfinite(self.stamps)]
@@ -80,9 +94,11 @@ class Clock:
 def synchronised(clock: Clock, truth: Clock, notes: list[str]) -> Clock:
     """The truth's clock, shifted to the estimate's epoch and time scale where both state theirs."""
     epoch, true_epoch = clock.since_1970(), truth.since_1970()
+    if "GPST" in (clock.time_scale, truth.time_scale):
+        epoch, true_epoch = _in_one_week([clock, truth], [epoch, true_epoch])
     shift = 0.0 if epoch is None or true_epoch is None else true_epoch - epoch
-    told = [f"counted the truth's times from the estimate's epoch, {number(shift)} s apart"]
-    told = told if shift else []
+    told = [f"moved the truth's times by {number(shift, 12)} s, to the estimate's epoch"]
+    told = told if shift and "GPST" not in (clock.time_scale, truth.time_scale) else []
     wanted, scale = clock.time_scale, truth.time_scale
     if wanted and scale and wanted != scale and true_epoch is not None:
         dates = truth.stamps * truth.scale + true_epoch
@@ -99,6 +115,23 @@ def synchronised(clock: Clock, truth: Clock, notes: list[str]) -> Clock:
         return truth
     notes += told
     return replace(truth, shift=shift)
+
+
+def _in_one_week(clocks: list[Clock], epochs: list[float | None]) -> list[float | None]:
+    """The epochs of two clocks, of which one is in GPS time. One that counts the seconds of a week
+    gets the week of the other, and weeks of ten bits get the nearest multiple of 1024."""
+    times = [(epoch or 0) + c.middle() for c, epoch in zip(clocks, epochs, strict=True)]
+    k = int(times[1] < times[0])  # the one that lacks some weeks, if any
+    apart, epoch = times[1 - k] - times[k], epochs[k]
+    if epoch is not None:
+        epochs[k] = epoch + round(apart / (1024 * WEEK)) * 1024 * WEEK
+        return epochs
+    start = 0 if epochs[1 - k] is None else GPS_EPOCH
+    epoch = start + round((apart - start) / WEEK) * WEEK
+    reach = sum(float(np.nanmax(c.stamps) - np.nanmin(c.stamps)) * c.scale for c in clocks)
+    if clocks[k].time_scale == "GPST" or abs(apart - epoch) < reach:
+        epochs[k], epochs[1 - k] = epoch, epochs[1 - k] or 0.0
+    return epochs
 
 
 def _ahead_of_utc(dates: Floats, scale: str, on_scale: bool) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gmcheck.logs.ingest.plan import ChannelPlan
 from gmcheck.logs.ingest.screening import Context, Rescreened, Screen
 from gmcheck.logs.ingest.stream import Stream
 from gmcheck.logs.ingest.validation import value_epsilon
+from gmcheck.logs.route.selection import quality_columns
 from gmcheck.model.channel import Block, Channel
 from gmcheck.model.left_out import LeftOut, Omission, about
 
@@ -82,5 +84,6 @@ def channel(
         missing=missing,
         left_out=left_out,
         position=tuple(map(dimensions.tested.index, position)) if whole else (),
+        labels=partial(quality_columns, estimate, plan.paired.truth),
         format=estimate.frame.format,
     )

@@ -2,7 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +15,10 @@ from gmcheck.logs.mapping.axes import AxisAssignment, AxisSolver
 from gmcheck.logs.mapping.dimensions import Dimensions, select_dimensions
 from gmcheck.logs.mapping.members import Members, Untested
 from gmcheck.logs.names import local_names
-from gmcheck.logs.route.pairing import Paired, paired, paired_attitude, selected
-from gmcheck.logs.series.from_datasets import series_of
+from gmcheck.logs.poses.pairs import stated
+from gmcheck.logs.route.pairing import Paired, paired, paired_attitude
+from gmcheck.logs.route.selection import selected, split
+from gmcheck.logs.series.from_datasets import Units, series_of
 from gmcheck.logs.series.series import Frame
 from gmcheck.logs.tree import limits
 from gmcheck.model.left_out import Omission, Reason
@@ -50,6 +54,7 @@ def plan(
     own: ChannelSettings,
     settings: Settings,
     frames: tuple[Frame, Frame],
+    units: Units,
     position: ChannelPlan | None = None,
 ) -> ChannelPlan:
     """`frames` are the estimate's and the truth's. With the plan of a `position`, the channel is
@@ -67,8 +72,12 @@ def plan(
     assignment = choose(members, len(truth_dims) if truth_dims else None, notes)
     _check_limits(members, assignment)
     dimensions = select_dimensions(members, assignment.size("dim"), options, truth_dims)
-    estimate, truth = series_of(members, assignment, dimensions.every, dimensions.true, notes)
+    estimate, truth = series_of(
+        members, assignment, dimensions.every, dimensions.true, units, notes
+    )
     estimate, truth = replace(estimate, frame=frames[0]), truth and replace(truth, frame=frames[1])
+    if truth is not None:
+        dimensions = replace(dimensions, every=local_names(dimensions.every))
     if (options.start or 0) >= (rows := int(estimate.runs.lengths.max())):
         raise LogError(
             f"channel {members.name} has no usable step: start is {options.start}, and its last "
@@ -82,18 +91,38 @@ def plan(
         if position is None:
             found = paired(members, dimensions, estimate, truth, settings, notes)
         else:
-            found = paired_attitude(estimate, position.paired, settings, notes)
+            found = paired_attitude(members, dimensions, estimate, position.paired, settings, notes)
     if not selected(found.estimate).any():
         note = next(mark.note for mark in found.estimate.marks if mark.excludes_rows)
         assert note.reason is not None
+        if note.reason == "not_selected":
+            raise LogError(
+                f"no row is left of channel {members.name}. Every condition of `where` must hold, "
+                "within `start` and `stop`; to allow several values, list them, as in Q=1,2."
+            )
         raise Untestable(
             members.name, note.reason, estimate.runs.total, f"{note.text}: all of them"
         )
-    if found.position:
-        dimensions = replace(dimensions, every=local_names(dimensions.every))
     return ChannelPlan(
         members, assignment, dimensions, found, options, notes, _untested(dimensions)
     )
+
+
+def parts_of(whole: ChannelPlan, column: str) -> Iterator[ChannelPlan | Untestable]:
+    """A channel for each value of a column, as `by` asks."""
+    estimate, truth = whole.paired.estimate, whole.paired.truth
+    valued: Any = ~np.isnan((truth or estimate).points()[:, whole.dimensions.tested]).all(axis=1)
+    unknown = ~stated(estimate.marginals(whole.dimensions.tested)) & (not whole.members.particles)
+    for label, own in split(column, estimate, truth):
+        name, rows = f"{whole.members.name}[{column}={label}]", selected(own)
+        if truth is not None and not valued[rows].any():
+            reason: Reason = "no_truth" if whole.members.kind == "state" else "no_measurement"
+            yield Untestable(name, reason, int(rows.sum()), f"it has no {whole.members.value_noun}")
+        elif unknown[rows].all():
+            yield Untestable(name, "no_covariance", int(rows.sum()), "it states no covariance")
+        else:
+            members, found = replace(whole.members, name=name), replace(whole.paired, estimate=own)
+            yield replace(whole, members=members, paired=found, notes=[])
 
 
 def _untested(dimensions: Dimensions) -> tuple[Untested, ...]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmcheck.arrays import Floats, Ints
-from gmcheck.logs.route.pairing import Paired, selected
+from gmcheck.logs.route.pairing import Paired
+from gmcheck.logs.route.selection import selected
 
 BLOCK_BYTES = 6 * 2**20
 _MOST_BLOCK_STEPS = 2**16

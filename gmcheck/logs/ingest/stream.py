@@ -1,6 +1,7 @@
 """One pass over a channel: decide which rows are usable, validate them, and yield blocks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -148,7 +149,17 @@ class Stream:
         )
         if block.time is not None:
             self._note_disorder(block.run, block.time, remarks)
-        return finish(block, self.plan.dimensions, remarks)
+        return self._with_truth_error(finish(block, self.plan.dimensions, remarks), remarks.steps)
+
+    def _with_truth_error(self, block: Block, steps: Ints) -> Block:
+        """It is added last, so that it cannot mend a covariance that is invalid."""
+        added, tested = self.plan.paired.added, self.plan.dimensions.tested
+        if added is None:
+            return block
+        added = added[steps][:, tested][..., tested]
+        added *= block.present[:, None] & block.present[..., None]
+        live = (block.log_weights > -np.inf)[..., None, None]
+        return replace(block, covariances=block.covariances + live * added[:, None])
 
     def _count(self, part: Part, present: Bools) -> Bools:
         """Count a slab's rows, and return the (B,) that have an estimate and a value."""

@@ -14,11 +14,12 @@ from gmcheck.arrays import Ints
 from gmcheck.config.layout import Source
 from gmcheck.errors import LogError
 from gmcheck.logs.mapping.forms import SQUARE_FORMS
-from gmcheck.logs.names import parse
+from gmcheck.logs.names import counts_weeks, find_name, is_time_of_week, parse
 from gmcheck.logs.tree.limits import check_loadable
 from gmcheck.logs.tree.nodes import Array, Group, Node, Other, loaded
 from gmcheck.logs.tree.paths import find
 from gmcheck.logs.tree.ragged import as_array
+from gmcheck.units import GPS_EPOCH, SECONDS, WEEK
 
 
 def has_columns(table: Group, source: Source) -> bool:
@@ -92,11 +93,31 @@ def stated_unit(table: Group, name: str) -> str:
 def _one_number(key: str, source: Source, arrays: list[Array]) -> Array:
     values = [array.read(()).ravel() for array in arrays]
     if len(arrays) == 1:
-        return replace(arrays[0], shape=values[0].shape, read=lambda at: values[0][at], cells=None)
+        scale = "GPST" if is_time_of_week(parse(arrays[0].path)) else arrays[0].scale
+        flat = replace(arrays[0], shape=values[0].shape, read=lambda at: values[0][at], cells=None)
+        return replace(flat, scale=scale)
     if len(arrays) == 2 and key.endswith("time"):
+        # Unnamed, they are weeks if the first hardly changes and the second stays within one.
+        unnamed = len(np.unique(values[0])) < 3 and 0 < np.nanmax(values[1]) <= WEEK
+        if counts_weeks(parse(arrays[0].path)) or (unnamed and "sec" not in arrays[1].path):
+            return _gps_time(source.path, values[0], values[1], arrays[1])
         seconds, nanoseconds = (v if v.dtype.kind == "f" else v.astype(np.int64) for v in values)
         return replace(loaded(source.path, seconds * 10**9 + nanoseconds), unit=1e-9)
     raise LogError(f"{key} takes one column, not {source.path}. A component has a row of its own.")
+
+
+def _gps_time(path: str, weeks: NDArray[Any], within: NDArray[Any], column: Array) -> Array:
+    """A week of 0 in every row is unknown. One of ten bits starts anew after 1023."""
+    name = parse(column.path)
+    words = (word for word in (column.units, name.unit, *name.label[::-1]) if word in SECONDS)
+    seconds, known = within * SECONDS[next(words, "s")], np.isfinite(weeks)
+    if not weeks[known].any():
+        return replace(loaded(path, seconds), scale="GPST")
+    weeks = weeks.astype(float)
+    weeks[known] = np.unwrap(weeks[known], period=1024).round()
+    first = weeks[known][0]
+    clock = loaded(path, (weeks - first) * WEEK + seconds)
+    return replace(clock, epoch=float(GPS_EPOCH + first * WEEK), scale="GPST")
 
 
 def _wanted(table: Group, source: Source) -> Sequence[str | None]:
@@ -108,18 +129,9 @@ def _wanted(table: Group, source: Source) -> Sequence[str | None]:
 
 
 def _lookup(table: Group, name: str) -> Node | None:
-    """In a table, letter case, punctuation and a unit matter only if they tell columns apart."""
     if table.rows is None:
         return find(table, name)
-    if name in table.names:
-        return table.child(name)
-    alike = [other for other in table.names if _plain(other) == _plain(name)]
-    alike = alike or [o for o in table.names if _plain(re.sub(r" \[.*\]$", "", o)) == _plain(name)]
-    return table.child(alike[0]) if len(alike) == 1 else None
-
-
-def _plain(name: str) -> str:
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", name.lower()))
+    return table.child(found) if (found := find_name(name, table.names)) else None
 
 
 def _column(table: Group, name: str) -> Node:

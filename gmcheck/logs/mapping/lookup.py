@@ -171,6 +171,7 @@ def find_members(
         names=listed_names(base, layout),
         angles=_listed(base, "angles"),
         notes=notes,
+        truth_covariances=locate("truth_covariances") if kind_of(datasets) == "state" else None,
     )
 
 

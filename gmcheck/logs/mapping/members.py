@@ -25,6 +25,7 @@ class Dataset:
     source: Source
     beside: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # the other columns, by step
     unit: Callable[[str], str] = lambda name: ""  # that is stated for one of those
+    asked: bool = True  # False for a covariance that the truth states, and nobody asked to use
     apart: bool = False  # it is a truth whose rows need not be those of the estimates
 
     def line(self, **changes: Any) -> str:
@@ -54,6 +55,7 @@ class Members:
     names: tuple[Any, ...] | None = None
     angles: tuple[Any, ...] | None = None
     notes: tuple[str, ...] = ()
+    truth_covariances: Dataset | None = None
 
     @property
     def logarithmic(self) -> bool:

@@ -7,19 +7,15 @@ from scipy.spatial.transform import Rotation
 
 from gmcheck.arrays import Bools, Floats
 from gmcheck.errors import LogError
-from gmcheck.logs.poses import alignment, rotations
+from gmcheck.logs.poses import ADDS, CLEARLY, FEW, ODDS, alignment, rotations
 from gmcheck.logs.poses.pairs import Pairs
 from gmcheck.logs.poses.pose_errors import MOST_ROWS, Errors, typical_sigma
 from gmcheck.logs.series.series import ErrorFrame, Frame
 from gmcheck.phrases import number
 
-CLEARLY = 1.25  # a reading fits better than another if its mean NEES is this many times lower
 TOO_HIGH = CLEARLY * 3  # a mean NEES of three dimensions
-_ODDS = 100.0  # a likelihood ratio that chance reaches at most once in so many logs
 _GROSS = 10.0  # errors of this many sigma need another explanation than noise
 _EXPLAINS = 0.25  # a mistake explains the errors if mending it leaves this share of their size
-_FEW = 10  # rows, of which some other reading would explain anything
-_ADDS = 1 / 3  # an error of this many sigma adds a tenth to the NEES
 
 
 def other_frame(
@@ -40,7 +36,7 @@ def other_frame(
     if not used > CLEARLY * better > 0:
         return
     rows = min(errors_in(each).effective_size(window) for each in (frame, other))
-    if 1.5 * rows * np.log(used / better) > np.log(_ODDS) or (assumed and used > TOO_HIGH):
+    if 1.5 * rows * np.log(used / better) > np.log(ODDS) or (assumed and used > TOO_HIGH):
         yield (
             f"the covariance was taken to be in the {frame} frame, but fits the "
             f"{other} frame better (mean NEES about {number(better)} against {number(used)}). If "
@@ -50,9 +46,9 @@ def other_frame(
 
 def other_world(pairs: Pairs, covariances: Floats, window: Bools) -> Iterator[str]:
     """Unaligned errors that are mostly one rigid motion."""
-    if (rows := window & pairs.matched() & pairs.has_height).sum() < _FEW:
+    if (rows := window & pairs.matched() & pairs.has_height).sum() < FEW:
         rows = window & pairs.matched()
-    if rows.sum() < _FEW or not np.ptp(pairs.true_position[rows], axis=0).any():
+    if rows.sum() < FEW or not np.ptp(pairs.true_position[rows], axis=0).any():
         return
     before = alignment.rms_error(pairs, rows)
     if not before > _GROSS * typical_sigma(covariances):
@@ -68,29 +64,12 @@ def other_world(pairs: Pairs, covariances: Floats, window: Bools) -> Iterator[st
             return
 
 
-def other_body(pairs: Pairs, window: Bools) -> Iterator[str]:
-    """Position errors that are mostly a lever arm: constant in the body frame, not the world's."""
-    attitude = pairs.true_attitude if np.isnan(pairs.attitude).all() else pairs.attitude
-    rows = window & pairs.matched() & np.isfinite(attitude).all(axis=1)
-    if rows.sum() < _FEW:
-        return
-    errors = (pairs.true_position - pairs.position)[rows]
-    errors[~pairs.has_height[rows], 2] = 0.0
-    in_body = np.einsum("kji,kj->ki", rotations.matrices(attitude[rows]), errors)
-    if in_body.var(axis=0).sum() < _EXPLAINS**2 * errors.var(axis=0).sum():
-        arm = ", ".join(number(each) for each in in_body.mean(axis=0).round(3))
-        yield (
-            f"the errors are mostly a constant ({arm}) m along the body's axes, so the "
-            "truth may be that of another point of the body. Remove that lever arm from the truth"
-        )
-
-
 def other_quaternion(pairs: Pairs, window: Bools) -> Iterator[str]:
     """A file whose quaternions follow another convention. The pairs need not be aligned."""
     rows = np.flatnonzero(window & np.isfinite(pairs.attitude + pairs.true_attitude).all(axis=1))
     rows = rows[:: len(rows) // MOST_ROWS + 1]
     own, true = pairs.attitude[rows], pairs.true_attitude[rows]
-    if len(rows) < _FEW:
+    if len(rows) < FEW:
         return
     if not true[:, :3].any() and own[:, :3].any():
         yield (
@@ -131,12 +110,12 @@ def unsuited_fit(fit: alignment.Fit, covariances: Floats, window: Bools) -> Iter
         return
     first, usual = sigmas[fit.rows.argmax()], np.median(sigmas[window & (sigmas > 0)])
     stated = f"the horizontal sigma is {number(first)} m at first and typically {number(usual)} m"
-    if fit.single and first > _ADDS * usual:
+    if fit.single and first > ADDS * usual:
         yield (
             f"{stated}, so fitting the first pose adds its error to all the others, and can fail "
             f"a consistent filter. Use --align {fit.method.removesuffix('single')}"
         )
-    elif not fit.single and first <= _ADDS * usual:
+    elif not fit.single and first <= ADDS * usual:
         yield (
             f"{stated}, so fitting all positions spreads late drift over the early rows, and can "
             f"fail a consistent filter. Use --align {fit.method}single"
@@ -162,7 +141,7 @@ def weak_fit(fit: alignment.Fit, pairs: Pairs, covariances: Floats) -> Iterator[
     if fit.single:
         return
     at_best = error / radius / np.sqrt(fit.rows.sum())  # if the errors were independent
-    if at_best > _ADDS * (sigma := typical_sigma(covariances)):
+    if at_best > ADDS * (sigma := typical_sigma(covariances)):
         yield (
             f"the positions fix the fitted rotation to no better than "
             f"{number(np.degrees(at_best))} degrees, which adds to errors whose reported sigma is "

@@ -31,9 +31,11 @@ def from_euler(angles: Floats) -> Floats:
     return np.where(valid, turns.as_quat(), np.nan)
 
 
-def turned(matrix: Floats, quaternions: Floats) -> Floats:
-    """The same attitudes, in a world frame to which `matrix` leads."""
-    return _where_valid(lambda q: (Rotation.from_matrix(matrix) * q).as_quat(), (4,), quaternions)
+def turned(matrix: Floats, quaternions: Floats, body: Floats | None = None) -> Floats:
+    """The same attitudes, in a world frame to which `matrix` leads, and of a body frame from which
+    `body` leads."""
+    world, own = (Rotation.from_matrix(np.eye(3) if m is None else m) for m in (matrix, body))
+    return _where_valid(lambda q: (world * q * own).as_quat(), (4,), quaternions)
 
 
 def minus(true: Floats, estimated: Floats, frame: str) -> Floats:

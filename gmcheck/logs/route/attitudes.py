@@ -7,19 +7,26 @@ import numpy as np
 
 from gmcheck.arrays import Floats
 from gmcheck.errors import LogError
-from gmcheck.logs.names import EULER, QUATERNION, axes_of, quaternion_order
+from gmcheck.logs.names import EULER, QUATERNION, axes_of, parse, quaternion_order
 from gmcheck.logs.series.series import Series
-from gmcheck.logs.units import DEGREE, RADIAN
 from gmcheck.phrases import listed, number
+from gmcheck.units import DEGREE, RADIAN
 
 _OFF_UNIT = 0.02  # twice what printing to two decimals can do to a quaternion's norm
 
 
-def with_attitude(series: Series, truth: bool, own_file: bool, notes: list[str]) -> Series:
-    """The series with its attitude, if its columns hold one."""
+def with_attitude(
+    series: Series, truth: bool, own_file: bool, heading: bool, notes: list[str]
+) -> Series:
+    """The series with its attitude, if its columns hold one. A `heading` may serve as the yaw."""
     columns = series.columns
     found = axes_of(columns.names, truth, own_file)
-    packed = [name for name in columns.names if quaternion_order(name) and own_file]
+    found = ({"yaw": found["heading"]} if heading and "heading" in found else {}) | found
+    packed = [
+        name
+        for name in columns.names
+        if quaternion_order(name) and truth and (own_file or parse(name).is_truth)
+    ]
     if packed:
         values = _numbers(series, packed)
         values = values if values.shape[1] == 4 else values.T

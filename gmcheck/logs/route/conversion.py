@@ -10,9 +10,9 @@ from gmcheck.arrays import Floats
 from gmcheck.errors import LogError
 from gmcheck.logs.names import GEODETIC, parse
 from gmcheck.logs.series.series import Derived, Series
-from gmcheck.logs.units import DEGREE, Unit
 from gmcheck.model.left_out import Doubt
 from gmcheck.phrases import listed
+from gmcheck.units import DEGREE, Unit
 
 _OPPOSITE = ({"up", "down"}, {"vu", "vd"})
 
@@ -30,7 +30,7 @@ def in_one_unit(
     as they are."""
     n = len(estimate.names)
     units, true_units = _completed(estimate, truth) if truth else (estimate.units,) * 2
-    of_mean, of_truth, of_sigma = np.ones((3, n))
+    of_mean, of_truth, of_sigma, of_true_sigma = np.ones((4, n))
     told: dict[tuple[type[str], str], list[str]] = {}
     for i, (unit, true, sigma) in enumerate(
         zip(units, true_units, estimate.sigma_units, strict=True)
@@ -55,22 +55,29 @@ def in_one_unit(
             text = f"the sigma of {{}} is in {sigma.symbol}, but the estimate states no unit"
             told.setdefault((Doubt, f"{text}; give it in `units`"), []).append(estimate.names[i])
         target = unit.size if unit and i not in si else 1.0
-        for what, factors, own in (
+        for what, of_one, own in (
             ("estimate", of_mean, unit),
             ("truth", of_truth, true),
             ("sigma", of_sigma, sigma or unit),
         ):
             if own and own.size != target:
-                factors[i] = own.size / target
+                of_one[i] = own.size / target
                 to = unit.symbol if unit and target != 1 else "SI units"
                 text = f"converted the {what} of {{}} from {own.symbol} to {to}"
                 told.setdefault((str, text), []).append(estimate.names[i])
-        of_truth[i] *= -1 if {*axes} in _OPPOSITE else 1
+        stated = truth.sigma_units[i] if truth and truth.sigma_units else None
+        of_true_sigma[i] = stated.size / target if stated else of_truth[i]
+        if {*axes} in _OPPOSITE:
+            of_truth[i], of_true_sigma[i] = -of_truth[i], -of_true_sigma[i]
     notes += [kind(text.format(listed(names))) for (kind, text), names in told.items()]
     if (of_sigma != 1).any():
-        estimate = replace(
-            estimate, sigma_factors=np.broadcast_to(of_sigma, (estimate.runs.total, n))
-        )
+        if estimate.sigma_factors is not None:
+            of_sigma = of_sigma * estimate.sigma_factors[np.zeros(1, np.int64)][0]
+        factors = np.broadcast_to(of_sigma, (estimate.runs.total, n))
+        estimate = replace(estimate, sigma_factors=factors)
+    if truth and truth.covariances is not None:
+        squares = np.outer(of_true_sigma, of_true_sigma).ravel()
+        truth = replace(truth, covariances=Derived(truth.covariances, lambda each: each * squares))
     return _scaled(estimate, of_mean), truth and _scaled(truth, of_truth)
 
 

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
 from gmcheck.arrays import Bools, Floats
 from gmcheck.config.settings import Settings
 from gmcheck.errors import LogError
-from gmcheck.logs.poses import advice, alignment, rotations
+from gmcheck.logs.names import XYZ
+from gmcheck.logs.poses import CLEARLY, advice, alignment, lever_arm, rotations
 from gmcheck.logs.poses.pairs import Pairs, stated, turn
 from gmcheck.logs.poses.pose_errors import Errors, attitude_errors, position_errors
 from gmcheck.logs.route.positions import Position
@@ -17,9 +17,6 @@ from gmcheck.logs.series.series import ErrorFrame, Note, Series
 from gmcheck.phrases import number
 
 _ALIGNED = Note("left out the pose that the alignment was fitted to", "aligned", quiet=True)
-_UNUSED = Note(
-    "left out {what} as unused: the filter gives no estimate", "placeholder", on_axis=True
-)
 
 
 @dataclass(frozen=True)
@@ -34,8 +31,8 @@ class LabelFit:
     def frame(self) -> ErrorFrame:
         """cnspy has that label on world-frame covariances of its own. On a steady heading, a wrong
         body-frame covariance can fit the world frame by chance, but then fits as well turning."""
-        keeps_world_axes = self.turning > advice.CLEARLY * self.world
-        better = self.body > advice.CLEARLY * self.world
+        keeps_world_axes = self.turning > CLEARLY * self.world
+        better = self.body > CLEARLY * self.world
         return "world" if better and (self.body < advice.TOO_HIGH or keeps_world_axes) else "body"
 
 
@@ -52,26 +49,32 @@ class Poses:
 def position_channel(
     estimate: Series,
     truth: Series,
-    place: Position,
+    places: tuple[Position, Position],
     pairs: Pairs,
     settings: Settings,
     window: Bools,
     notes: list[str],
 ) -> tuple[Series, Series, Poses]:
     """Both series, such that truth minus estimate is the error that the covariance describes."""
+    place, truth_in_xyz = places[0], places[1].axes == XYZ
     k, covariances = len(place.dims), np.zeros((len(window), 3, 3))
     covariances[:, :k, :k] = estimate.marginals(place.dims) * np.outer(*[place.signs[:k]] * 2)
     window = window & stated(covariances) if stated(covariances).any() else window
     notes += advice.unlike_frames(estimate.frame, truth.frame, settings.align != "none")
+    if settings.truth_axes == "ned":
+        pairs = _from_ned(pairs, window, truth_in_xyz and not estimate.frame.format)
+    arm, axes, logged = settings.lever_arm, settings.truth_axes, pairs
+    pairs = lever_arm.applied(pairs, arm, axes) if arm else pairs
     poses = Poses(pairs, pairs, None)
     if settings.align != "none":
         fit = alignment.fit(settings.align, pairs, window)
         advice.check_radius(fit, pairs, covariances)
         notes += [fit.sentence(), *advice.unsuited_fit(fit, covariances, window)]
         poses = Poses(pairs := fit.applied(pairs), poses.unaligned, fit)
+        logged = fit.applied(logged)
     elif pairs.level is None:
         notes += advice.other_world(pairs, covariances, window)
-    notes += advice.other_body(pairs, window)
+    notes += lever_arm.advice(logged, window, arm or (0.0, 0.0, 0.0), axes)
     frame: ErrorFrame = "world"
     if len(estimate.names) == 3 == k and estimate.weights is None:
         frame, label_fit = _position_frame(estimate, pairs, covariances, settings, window, notes)
@@ -83,6 +86,13 @@ def position_channel(
         estimate = replace(
             estimate, covariances=turned.reshape(-1, 1, 9), form="matrix", sigma_factors=None
         )
+    if truth.covariances is not None:
+        rotation = poses.fit.rotation.T if poses.fit else np.eye(3)
+        rotation = place.signs[:, None] * rotation * (1 if places[1].geodetic else place.signs)
+        whole = np.eye(n := len(truth.names))
+        whole[np.ix_(place.dims, place.dims)] = rotation[:k, :k]
+        turned = turn(whole, truth.covariances[np.arange(len(window))].reshape(-1, n, n))
+        truth = replace(truth, covariances=turned.reshape(-1, 1, n * n))
     values = truth.points()
     if frame == "invariant" or pairs.level is not None:
         place.put(values, errors.means + errors.errors)
@@ -90,7 +100,7 @@ def position_channel(
         place.put(
             values, np.where(pairs.has_height[:, None] | [1, 1, 0], pairs.true_position, np.nan)
         )
-    return *_finished(estimate, truth, values, covariances, poses, place.dims, settings), poses
+    return estimate, _at(truth, values, poses), poses
 
 
 def attitude_channel(
@@ -119,35 +129,28 @@ def attitude_channel(
     if truth.yaw_only or estimate.yaw_only:
         values[:, :2] = np.nan
     estimate = replace(estimate, means=errors.means[:, None])
-    return _finished(estimate, truth, values, covariances, poses, [0, 1, 2], settings)
+    return estimate, _at(truth, values, poses)
 
 
-def body_axes(pairs: Pairs, place: Position) -> Floats | None:
-    """(N, 3, 3) rotations from the body to the position's axes: the truth's, or the estimate's."""
-    for attitude in (pairs.true_attitude, pairs.attitude):
-        if not np.isnan(attitude).all():
-            matrices = rotations.matrices(attitude)
-            return place.signs[:, None] * (
-                matrices if pairs.level is None else pairs.level @ matrices
-            )
-    return None
+def _from_ned(pairs: Pairs, window: Bools, either_world: bool) -> Pairs:
+    """With the true attitude from forward, left, up to the axes of the positions. Axes x, y and z
+    may themselves be north, east and down: the errors keep to the body only in the right world."""
+    worlds = [lever_arm.FLIP_WORLD, *[np.eye(3)] * either_world]
+    turned = [rotations.turned(w, pairs.true_attitude, lever_arm.FLIP_BODY) for w in worlds]
+    errors, rows = lever_arm.errors_of(pairs, window)
+
+    def misfit(attitude: Floats) -> float:
+        return float(
+            np.nanmean(lever_arm.fitted(errors, rotations.matrices(attitude[rows]))[1] ** 2)
+        )
+
+    return replace(pairs, true_attitude=min(turned[::-1], key=misfit))
 
 
-def _finished(
-    estimate: Series,
-    truth: Series,
-    values: Floats,
-    covariances: Floats,
-    poses: Poses,
-    dims: list[int],
-    settings: Settings,
-) -> tuple[Series, Series]:
+def _at(truth: Series, values: Floats, poses: Poses) -> Series:
     if poses.fit and poses.fit.single:
         truth = truth.marked(_ALIGNED, poses.fit.rows)
-    if estimate.frame.zero_is_unused and not settings.options.keep_rows:
-        unused: Any = ~covariances[stated(covariances)].any(axis=(0, 2))
-        estimate = estimate.marked(_UNUSED, unused[np.argsort(dims)][None])
-    return estimate, replace(truth, means=values[:, None])
+    return replace(truth, means=values[:, None])
 
 
 def _position_frame(

@@ -48,6 +48,10 @@ def at_steps_of(
         nearest, copied = _by_rows(estimate, truth), False
         values = samples[nearest]
 
+    covariances = None
+    if truth.covariances is not None:  # of the nearest sample, since its error may be persistent
+        covariances = truth.covariances[np.arange(truth.runs.total)][nearest]
+
     def column(name: str) -> NDArray[Any]:
         return truth.columns.read(name)[nearest]
 
@@ -55,6 +59,7 @@ def at_steps_of(
         truth,
         runs=estimate.runs,
         means=values[:, None, :n],
+        covariances=covariances,
         attitude=None if truth.attitude is None else values[:, n:],
         columns=replace(truth.columns, read=column),
         marks=tuple(Mark(mark.note, mark.cells[nearest]) for mark in truth.marks),

@@ -10,9 +10,9 @@ from gmcheck.logs.names import GEODETIC, NED, XYZ, axes, parse, position_axes
 from gmcheck.logs.poses import geodesy
 from gmcheck.logs.poses.pairs import Pairs
 from gmcheck.logs.series.series import Series
-from gmcheck.logs.units import DEGREE, RADIAN
 from gmcheck.model.left_out import Doubt
 from gmcheck.phrases import number
+from gmcheck.units import DEGREE, RADIAN
 
 _FINEST_SIGMA = 1e-3  # metres: no position on the Earth is logged with a smaller sigma
 # Sigmas in degrees and in metres are five decades apart. Two decades allow for any caution.
@@ -190,5 +190,5 @@ def _sigmas_in_metres(
         taken = "the same angular unit" if unit else "metres"
         notes.append(f"took the sigmas of latitude and longitude to be in {taken}")
     if unit is not None:
-        factors[:, dims] = unit.size * (np.nan_to_num(per_radian) if unit.kind == "angle" else 1)
+        factors[:, dims] *= unit.size * (np.nan_to_num(per_radian) if unit.kind == "angle" else 1)
     return factors

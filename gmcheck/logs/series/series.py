@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.logs.geometry.clocks import Clock
 from gmcheck.logs.mapping.forms import Flaws, expand
-from gmcheck.logs.units import Unit
 from gmcheck.model.left_out import MARKED, Reason
+from gmcheck.units import Unit
 
 # `invariant` is for the pose error T_true T_est^-1, whose translation is p_true - R_error p_est.
 ErrorFrame = Literal["world", "body", "invariant"]

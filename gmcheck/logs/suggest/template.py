@@ -77,7 +77,7 @@ def suggest_config(log: str | None) -> tuple[str, list[str]]:
 def best_mapping(root: Group, entries: list[Entry]) -> ChannelsSection | None:
     """The file's format 1 channels if it has no others, or else a guess."""
     if root.rows is not None:
-        return _table_mapping(guess_channels(root))
+        return _table_mapping([guess for guess in guess_channels(root) if not guess.on_request])
     exact = _format_1(root)
     proposals = exact or propose(entries)
     if not proposals:

@@ -44,6 +44,8 @@ def _write_channel(out: Terminal, channel: ChannelResult, verbose: bool) -> None
     if table := tables.dimensions(channel, None if verbose else _DIMENSIONS):
         out.write(tables.average(channel), 2, style="bold")
         out.table(table, _BODY)
+    if (verbose or channel.verdict == "fail") and (factors := tables.inflation(channel)):
+        out.write(factors, 2)
     # Errors that are too small are worth a strip only where they may be why a test failed.
     dull = {0} if channel.verdict == "fail" else {0, -1}
     if channel.timeline is not None and (verbose or set(channel.timeline.grades) - dull):

@@ -292,3 +292,9 @@ def test_inspect_lists_the_sources():
     assert "firmware 1.15.2" in text
     assert "gnss_vel  estimator_aid_src_gnss_vel: 160 rows, from 10 to 89.5 s" in text
     assert "only with --channel fake_pos" in text
+
+
+def test_the_flight_mode_chooses_rows():
+    status = topic(np.array([0.0, 20.0]), nav_state=np.array([2, 3], "u1"))
+    write_ulog(FILE, {AID + "mag": aid_source(*draws(40, 3)), "vehicle_status": status})
+    assert read(FILE, where="nav_state=3").column("time").min() == pytest.approx(20, abs=0.6)

@@ -17,7 +17,7 @@ from gmcheck.logs.formats.hdf5.attributes import attribute, text
 from gmcheck.logs.tables.dates import DateError, parse_dates
 from gmcheck.logs.tables.table import TEXT
 from gmcheck.logs.tree.nodes import Array, Index, Other
-from gmcheck.logs.units import unit_of
+from gmcheck.units import unit_of
 
 # A variable that has the name of a dimension, but is not its coordinate, is stored under this.
 RENAMED = "_nc4_non_coord_"

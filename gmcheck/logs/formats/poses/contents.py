@@ -20,6 +20,7 @@ from gmcheck.model.left_out import Omission
 from gmcheck.phrases import counted, span
 
 ROTATION_AXES = ("rx", "ry", "rz")
+_UNITS = {"position": "m", "velocity": "m/s", "attitude": ""}
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,20 @@ class Trajectory:
     quaternions: Floats | None = None  # (N, 4) x, y, z, w, from body to world
     # (N, 3, 3) by channel. A geodetic position's is along each row's own east, north and up.
     covariances: Mapping[str, Floats] = field(default_factory=dict)
+    velocity: Mapping[str, Floats] = field(default_factory=dict)  # (N,) by axis
     frame: Frame = field(default_factory=Frame)
     others: Mapping[str, Node] = field(default_factory=dict)  # further columns
     where: Callable[[int], str] = "pose {}".format
     notes: tuple[str, ...] = ()  # for the report
     omitted: tuple[Omission, ...] = ()
 
-    def stated(self) -> dict[str, Floats]:
-        """The covariances that state anything. Without one, there is nothing to test."""
-        return {name: each for name, each in self.covariances.items() if stated(each).any()}
+    def stated(self, velocity: bool = False) -> dict[str, Floats]:
+        """The covariances of the pose that state anything. Without one, nothing can be tested."""
+        return {
+            name: each
+            for name, each in self.covariances.items()
+            if (velocity or name != "velocity") and stated(each).any()
+        }
 
     def columns(self) -> dict[str, Node]:
         """By their usual names, each with its unit."""
@@ -54,7 +60,7 @@ class Trajectory:
             QUATERNION, () if self.quaternions is None else self.quaternions.T, strict=False
         ):
             found[axis] = loaded(axis, values)
-        return found
+        return found | {k: replace(loaded(k, v), units="m/s") for k, v in self.velocity.items()}
 
 
 def clock_of(nanoseconds: Any, scale: str) -> Array:
@@ -70,6 +76,11 @@ def numbers(columns: Group, names: Iterable[str]) -> Floats:
 def as_truth(format: str, poses: Trajectory) -> Contents:
     """A trajectory as a table."""
     columns = poses.columns()
+    for channel, matrices in poses.stated(velocity=True).items():
+        symbols = [axis if axis[0] == "v" else axis[0] for axis in axes_of(poses, channel)]
+        for i, j in zip(*np.triu_indices(3 * (channel != "attitude")), strict=True):
+            name = f"cov_{symbols[i]}{symbols[j]}"
+            columns[name] = replace(loaded(name, matrices[:, i, j]), units=_UNITS[channel])
     rows = Rows(poses.where, lambda name: as_array(columns[name]).read(()))
     root = with_euler_angles(Group("/", columns, columns.__getitem__, rows=rows))
     return Contents(format, root, poses.notes, list(_listing(poses)), frame=poses.frame)
@@ -89,7 +100,10 @@ def as_estimate(poses: Trajectory, supply_covariance: str = "") -> Contents:
             f"the file states no covariance, so there is no uncertainty to test. "
             f"{supply_covariance}. If this is the truth, give it with --truth, beside the estimate."
         )
-    members = poses.columns()
+    members, offered = poses.columns(), ["velocity"] * ("velocity" in poses.stated(velocity=True))
+    if offered:
+        velocity = np.column_stack([*poses.velocity.values()])
+        members["velocity"] = _group("velocity", velocity, poses.velocity, poses)
     names = [f"{axis} [{getattr(members[axis], 'units', '')}]" for axis in poses.axes]
     members["position"] = _group(
         "position", poses.position, names if poses.axes == GEODETIC else poses.axes, poses
@@ -97,11 +111,13 @@ def as_estimate(poses: Trajectory, supply_covariance: str = "") -> Contents:
     if "attitude" in poses.covariances and poses.quaternions is not None:
         members["attitude"] = _group("attitude", poses.quaternions[:, :3], ROTATION_AXES, poses)
     root = Group("/", members, members.__getitem__)
-    return Contents("", root, poses.notes, omitted=poses.omitted, frame=poses.frame)
+    return Contents(
+        "", root, poses.notes, omitted=poses.omitted, on_request=offered, frame=poses.frame
+    )
 
 
 def _group(name: str, means: Floats, names: Iterable[str], poses: Trajectory) -> Group:
-    unit = "" if name == "attitude" else "m"
+    unit = _UNITS[name]
     members: dict[str, Any] = {"time": poses.clock, "names": from_python("names", [*names])}
     members["covariances"] = replace(
         loaded(f"/{name}/covariances", poses.covariances[name]), units=unit
@@ -109,7 +125,7 @@ def _group(name: str, means: Floats, names: Iterable[str], poses: Trajectory) ->
     members["means"] = replace(
         loaded(f"/{name}/means", means),
         where=lambda row: f"row {row}, {poses.where(row)}",
-        units=unit * (poses.axes != GEODETIC),
+        units=unit * (name != "position" or poses.axes != GEODETIC),
     )
     return Group(f"/{name}", members, members.__getitem__)
 
@@ -127,7 +143,7 @@ def extent(poses: Trajectory) -> str:
 def axes_of(poses: Trajectory, channel: str) -> tuple[str, ...]:
     """The axes of a channel's covariance."""
     local = ENU if poses.axes == GEODETIC else poses.axes
-    return ROTATION_AXES if channel == "attitude" else local
+    return {"position": local, "velocity": (*poses.velocity,), "attitude": ROTATION_AXES}[channel]
 
 
 def _listing(poses: Trajectory) -> Iterable[str]:

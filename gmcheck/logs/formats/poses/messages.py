@@ -13,10 +13,12 @@ from gmcheck.errors import LogError
 from gmcheck.logs.formats.poses.contents import Trajectory, clock_of
 from gmcheck.logs.names import GEODETIC
 from gmcheck.logs.series.series import Frame
+from gmcheck.logs.tree.nodes import loaded
 from gmcheck.model.left_out import Omission
 from gmcheck.phrases import counted, listed
 
 FIX = "sensor_msgs/msg/NavSatFix"
+ODOMETRY = "nav_msgs/msg/Odometry"
 PATH = "nav_msgs/msg/Path"
 TF = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 _UNKNOWN, _APPROXIMATED = 0, 1  # NavSatFix.position_covariance_type
@@ -50,7 +52,7 @@ _WITH_COVARIANCE = _Kind(
 _STAMPED = _Kind(lambda m: _pose(m.pose.position, m.pose.orientation))
 _TRANSFORM = _Kind(lambda m: _pose(m.transform.translation, m.transform.rotation))
 KINDS = {
-    "nav_msgs/msg/Odometry": _WITH_COVARIANCE,
+    ODOMETRY: _WITH_COVARIANCE,
     "geometry_msgs/msg/PoseWithCovarianceStamped": _WITH_COVARIANCE,
     FIX: _Kind(_fix, lambda m: m.position_covariance),
     "geometry_msgs/msg/PoseStamped": _STAMPED,
@@ -64,7 +66,7 @@ KINDS = {
 def trajectory(topic: str, type_name: str, messages: Iterable[Any], child: str = "") -> Trajectory:
     """The poses of one topic at their header stamps. `child` chooses a frame of a tf topic."""
     kind = KINDS[type_name]
-    stamps, poses, covariances = array("q"), array("d"), array("d")
+    stamps, poses, covariances, twists = array("q"), array("d"), array("d"), array("d")
     frames: Counter[tuple[str, str]] = Counter()
     for message in _stamped(topic, type_name, messages, child):
         header = message.header
@@ -72,6 +74,8 @@ def trajectory(topic: str, type_name: str, messages: Iterable[Any], child: str =
         poses.extend(kind.pose(message))
         if kind.covariance:
             covariances.extend(kind.covariance(message).tolist())
+        if type_name == ODOMETRY:
+            twists.extend((*_point(message.twist.twist.linear), *message.twist.covariance.tolist()))
         frames[header.frame_id.lstrip("/"), getattr(message, "child_frame_id", "").lstrip("/")] += 1
     if not any(stamps):
         why = "has header stamps that are all zero" if stamps else "holds no pose"
@@ -93,7 +97,13 @@ def trajectory(topic: str, type_name: str, messages: Iterable[Any], child: str =
     world, body = next(iter(frames))
     quaternions = rows[:, 3:] if rows.shape[1] > 3 else None
     found = replace(found, quaternions=quaternions, frame=replace(ROS, world=world, body=body))
-    return found if matrices is None else with_covariances(found, matrices.reshape(-1, 6, 6))
+    found = found if matrices is None else with_covariances(found, matrices.reshape(-1, 6, 6))
+    if not any(twists):  # it was left unset
+        return found
+    twist = np.array(twists).reshape(len(stamps), -1)
+    stated = {"velocity": twist[:, 3:].reshape(-1, 6, 6)[:, :3, :3]}
+    velocity = dict(zip(("vx", "vy", "vz"), twist.T, strict=False))
+    return replace(found, velocity=velocity, covariances={**found.covariances, **stated})
 
 
 def _stamped(topic: str, type_name: str, messages: Iterable[Any], child: str) -> Iterator[Any]:
@@ -149,6 +159,7 @@ def _fixes(poses: Trajectory, status: Floats, types: Floats, matrices: Floats) -
         position=poses.position[fixed][:, [1, 0, 2]],
         axes=GEODETIC,
         covariances={"position": matrices[fixed]},
+        others={"status": loaded("status", status[fixed])},
         frame=replace(ROS, height_above="ellipsoid"),
         where=lambda row: poses.where(int(np.flatnonzero(fixed)[row])),
         notes=tuple(notes),

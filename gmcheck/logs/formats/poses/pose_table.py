@@ -21,7 +21,7 @@ from gmcheck.logs.series.series import ErrorFrame, Frame
 from gmcheck.logs.tables.as_group import as_group
 from gmcheck.logs.tables.table import Table
 from gmcheck.logs.tree.nodes import Array, Group
-from gmcheck.logs.units import METRE, unit_of
+from gmcheck.units import METRE, unit_of
 
 
 def _triangle(prefix: str, axes: str) -> list[str]:
@@ -79,6 +79,7 @@ def pose_contents(table: Table, request: Request) -> Contents | None:
         return None
     unit = 1e-9 if euroc and clock.dtype.kind in "iu" else clock.unit
     parts = axes_of(columns.names, False)
+    blocks = [named[word] for block in _BLOCKS.get(dialect, ()) for word in block]
     sizes = [(unit_of(stated_unit(columns, parts[axis])) or METRE).size for axis in XYZ]
     poses = Trajectory(
         "the file",
@@ -86,7 +87,9 @@ def pose_contents(table: Table, request: Request) -> Contents | None:
         numbers(columns, [parts[axis] for axis in XYZ]) * sizes,
         quaternions=numbers(columns, [parts[axis] for axis in QUATERNION]),
         others={
-            k: columns.child(k) for k in columns.names if k not in (*parts.values(), clock.path)
+            k: columns.child(k)
+            for k in columns.names
+            if k not in (*(parts[axis] for axis in (*XYZ, *QUATERNION)), clock.path, *blocks)
         },
         where=table.where,
         notes=table.warnings + (_TAKEN_FOR_EUROC,) * (unnamed and euroc),

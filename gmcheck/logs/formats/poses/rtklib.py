@@ -13,14 +13,15 @@ from gmcheck.arrays import Floats, Ints
 from gmcheck.errors import LogError
 from gmcheck.logs.formats.poses.contents import Trajectory, clock_of, contents_of
 from gmcheck.logs.formats.reader import Contents, Request
-from gmcheck.logs.geometry.clocks import GPS_EPOCH, WEEK
 from gmcheck.logs.names import ENU, GEODETIC
 from gmcheck.logs.poses import geodesy
 from gmcheck.logs.poses.pairs import symmetric, turn
 from gmcheck.logs.series.series import Frame
 from gmcheck.logs.tables.dialect import decode
 from gmcheck.logs.tree.limits import check_loadable
+from gmcheck.logs.tree.nodes import loaded
 from gmcheck.phrases import counted, listed
+from gmcheck.units import GPS_EPOCH, WEEK
 
 _HEADER = re.compile(
     r"\W*%\W*(?P<scale>GPST|UTC|JST)\b(?P<separator>.*?)"
@@ -33,6 +34,7 @@ _BARE = re.compile(
 )
 _USUAL_HEADER = "% GPST latitude(deg)"
 _NO_HEADER = "the file has no header; took it for RTKLIB's degrees, with times in GPST"
+_VELOCITY = ("ve", "vn", "vu")
 _QUALITIES = {1: "fix", 2: "float", 3: "SBAS", 4: "DGPS", 5: "single", 6: "PPP"}
 _HALF_DIGIT = 0.5e-4  # deviations are printed to four decimals
 _SUPPLY = "Its deviations are all zero, as in a reference solution"
@@ -84,11 +86,26 @@ def read(request: Request) -> Iterator[Contents]:
     position, quality = fields[:, first : first + width], fields[:, first + width]
     roots = fields[:, first + width + 2 : first + width + 8][:, _FORMS[form].triangle]
     covariances, notes = _covariances(symmetric(roots))
+    rest = fields[:, first + width :]
+    others = dict(
+        zip(
+            ("Q", "ns", "age", "ratio"),
+            rest[:, [0, 1, 8, 9][: 2 + 2 * (rest.shape[1] > 9)]].T,
+            strict=False,
+        )
+    )
+    both, velocity = {"position": covariances}, {}
+    if rest.shape[1] >= 19:  # the velocity and its deviations, along the axes of the others
+        both["velocity"] = _covariances(symmetric(rest[:, 13:19][:, _FORMS[form].triangle]))[0]
+        order = [11, 10, 12] if form.startswith("latitude") else [10, 11, 12]
+        velocity = dict(zip(_VELOCITY, rest[:, order].T, strict=True))
     poses = Trajectory(
         "the file",
         clock_of(stamps, header["scale"].upper()),
         position,
-        covariances={"position": covariances},
+        covariances=both,
+        velocity=velocity,
+        others={name: loaded(name, column) for name, column in others.items()},
         frame=Frame("rtklib", height_above="ellipsoid"),
         where=where,
         notes=(*notes, *_mixed(quality), *[_NO_HEADER] * (header.string is _USUAL_HEADER)),
@@ -169,7 +186,7 @@ def _covariances(roots: Floats) -> tuple[Floats, list[str]]:
 def _mixed(quality: Floats) -> list[str]:
     counts = Counter(_QUALITIES.get(q, "other") for q in quality.tolist())
     kinds = listed([f"{count:,} {kind}" for kind, count in counts.most_common()])
-    return [f"the solutions are of mixed quality, and all are used: {kinds}"] * (len(counts) > 1)
+    return [f"the solutions are of mixed quality Q: {kinds}"] * (len(counts) > 1)
 
 
 def _placed(poses: Trajectory, form: str, comments: str) -> Trajectory:
@@ -180,6 +197,10 @@ def _placed(poses: Trajectory, form: str, comments: str) -> Trajectory:
     if form == "x-ecef":
         position = geodesy.to_geodetic(poses.position)
         covariances = {k: turn(geodesy.local_axes(position), v) for k, v in covariances.items()}
+        if poses.velocity:
+            ecef = np.array([*poses.velocity.values()])
+            local = np.einsum("kij,jk->ik", geodesy.local_axes(position), ecef)
+            poses = replace(poses, velocity=dict(zip(_VELOCITY, local, strict=True)))
     else:
         geodesy.check(position := _in_degrees(poses.position), poses.where)
         legend = re.search(r"height=(\w+)/(\w+)", comments)

@@ -20,7 +20,16 @@ from gmcheck.phrases import counted, listed, span
 
 _STATES, _TRUTH = "estimator_states", "vehicle_local_position_groundtruth"
 _INNOVATIONS = sources.AID_SOURCE, sources.INNOVATIONS, sources.OLDEST
-_TOPICS = (*_INNOVATIONS, sources.VARIANCES, topics.SELECTOR, topics.FLAGS, _STATES, _TRUTH)
+_STATUS = "vehicle_status"
+_TOPICS = (
+    *_INNOVATIONS,
+    sources.VARIANCES,
+    topics.SELECTOR,
+    topics.FLAGS,
+    _STATES,
+    _TRUTH,
+    _STATUS,
+)
 _NED = ("north", "east", "down")
 _AXES = {
     **dict.fromkeys(("gnss_pos", "gnss_vel", "fake_pos", "gps_hpos", "gps_hvel"), _NED),
@@ -71,10 +80,12 @@ def read(request: Request) -> Iterator[Contents]:
     if not channels:
         raise LogError(_nothing_to_test(flight, warnings + [each.summary for each in omitted]))
 
+    for channel in channels.values():
+        channel |= _flight_mode(flight, channel["time"])
     root = Group("/", channels, lambda name: from_python(join("/", name), channels[name]))
     what = "PX4 flight log" + (f", firmware {flight.version}" if flight.version else "")
     lines = [f"{name:{max(map(len, listing))}}  {text}" for name, text in listing.items()]
-    yield Contents(what, root, warnings, lines, omitted, Frame("px4", smooth=True))
+    yield Contents(what, root, warnings, lines, omitted, frame=Frame("px4", smooth=True))
 
 
 def _standby(flight: Flight) -> list[Omission]:
@@ -129,6 +140,15 @@ def _channel(name: str, source: Source) -> dict[str, Any]:
         "names": axes[:size] if size <= len(axes) else None,
         "left_out_not_in_use": source.unused,
     }
+
+
+def _flight_mode(flight: Flight, time: Floats) -> dict[str, Any]:
+    """The column `nav_state`, for `where` and `by`: the last one that was logged."""
+    status = next((t for t in flight.topics.get(_STATUS, []) if t.elements("nav_state")), None)
+    if status is None:
+        return {}
+    latest = np.searchsorted(status.published, time, side="right") - 1
+    return {"nav_state": status.fields["nav_state"][latest.clip(0)]}
 
 
 def _diagonal(variances: Any) -> Any:

@@ -3,8 +3,10 @@
 from itertools import combinations_with_replacement
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import gmcheck
 from gmcheck.errors import LogError
 from tests.support import earth
 from tests.support import trajectories as made
@@ -193,3 +195,45 @@ def test_a_truth_from_rostopic_echo_goes_by_its_header_stamps(tmp_path, estimate
     columns |= {f"field.pose.{name}": values[:, i] for i, name in enumerate(names)}
     path = write_columns(tmp_path / "echo.csv", columns)
     assert read(estimate, truth=path).nees == pytest.approx(EXPECTED)
+
+
+def test_the_frame_of_a_label_is_chosen_once_for_a_command(tmp_path, truth):
+    paths = []
+    for k, frame in enumerate(["world", "world", "world", "body"]):
+        poses = made.estimated(TRUTH, position_frame=frame, seed=k)[0]
+        columns = made.cnspy_columns(poses) | {"est_err_type": "type1"}
+        paths.append(write_columns(tmp_path / f"{k}.csv", columns))
+    assert "so that was tested" not in read(paths[3], truth=truth).warnings
+    logs = gmcheck.check(paths, truth=truth).to_dict()["logs"]
+    assert all("better over all the logs" in " ".join(log["warnings"]) for log in logs)
+    assert [log["verdict"] for log in logs] == ["pass", "pass", "pass", "fail"]
+    (pair,) = gmcheck.compare(paths[0], paths[3], truth=truth).to_dict()["logs"]
+    assert sum("so that was tested" in warning for warning in pair["warnings"]) in (0, 2)
+
+
+@pytest.mark.parametrize("style", ["PlotJuggler", "rostopic"])
+def test_ros_topics_that_were_exported_as_a_table(tmp_path, truth, style):
+    estimate, expected = made.estimated(TRUTH, "world")
+    whole = np.zeros((60, 6, 6))
+    whole[:, :3, :3], whole[:, 3:, 3:] = estimate.position_covariance, estimate.attitude_covariance
+
+    def fields(prefix, poses, apart):
+        names = [f"position{apart}{a}" for a in "xyz"] + [f"orientation{apart}{a}" for a in "xyzw"]
+        values = np.hstack([poses.position, made.quaternions(poses.attitude)])
+        return {f"{prefix}{apart}{name}": values[:, i] for i, name in enumerate(names)}
+
+    if style == "rostopic":
+        columns = {"field.header.stamp": TRUTH.stamps} | fields("field.pose.pose", estimate, ".")
+        columns |= {f"field.pose.covariance{k}": whole.reshape(60, 36)[:, k] for k in range(36)}
+        found = read(write_columns(tmp_path / "echo.csv", columns), truth=truth)
+    else:  # each topic has rows of its own
+        own = fields("/odom/pose/pose", estimate, "/")
+        own |= {
+            f"/odom/pose/covariance/[{i};{j}]": whole[:, i, j]
+            for i, j in zip(*np.triu_indices(6), strict=True)
+        }
+        parts = (own, fields("/mocap/pose", TRUTH, "/"))
+        table = pd.concat([pd.DataFrame({"__time": TRUTH.stamps / 1e9} | part) for part in parts])
+        table.sort_values("__time").to_csv(tmp_path / "plot.csv", index=False)
+        found = read(tmp_path / "plot.csv")
+    assert found.nees == pytest.approx(expected)

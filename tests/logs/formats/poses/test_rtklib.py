@@ -175,3 +175,40 @@ def test_damage_is_named(tmp_path, damage, message):
     log["path"].write_text(damage(log["path"].read_text()))
     with pytest.raises(LogError, match=message):
         read(**log)
+
+
+@pytest.mark.parametrize("zone", ["Z", "+00:00", "+09:00"])
+@pytest.mark.parametrize("header", [True, False])
+def test_a_table_whose_dates_have_a_zone_is_in_utc(tmp_path, zone, header):
+    log = files(tmp_path)
+    if not header:
+        log["path"].write_text("".join(log["path"].read_text().splitlines(keepends=True)[4:]))
+    start = datetime(2024, 6, 22, 23, 59, 12) + timedelta(hours=9 * (zone == "+09:00"))
+    dates = [f"{start + timedelta(seconds=k):%Y-%m-%dT%H:%M:%S}{zone}" for k in range(60)]
+    columns = {"time": dates} | dict(zip(["lat", "lon", "height"], DRIVE.truth.T, strict=True))
+    log["truth"] = made.write_columns(tmp_path / "truth.csv", columns)
+    for keys in ({}, {"truth_offset": 18}):  # the second is how it once had to be given
+        assert read(**log, **keys).nees["position"] == pytest.approx(DRIVE.nees(), rel=1e-3)
+
+
+@pytest.mark.parametrize("form", ["degrees", "ecef", "baseline"])
+def test_the_velocity_and_the_covariance_of_a_truth(tmp_path, form):
+    log, velocity = files(tmp_path, form=form), np.random.default_rng(1).normal(size=(60, 3))
+    write(log["truth"], DRIVE.truth, DRIVE.covariances)
+    found = read(**log, truth_sigma="file", where="Q=5")
+    assert found.nees["position"] == pytest.approx(DRIVE.nees() / 2, rel=1e-3)
+    for path, own, speeds in (
+        (log["path"], form, velocity - DRIVE.errors),
+        (log["truth"], "degrees", velocity),
+    ):
+        lines = path.read_text().splitlines()
+        for row, place in enumerate(DRIVE.truth):
+            turn = {"ecef": earth.axes(place[None])[0].T, "degrees": np.eye(3)[[1, 0, 2]]}.get(
+                own, np.eye(3)
+            )
+            deviations = deviation_fields(own, place, DRIVE.covariances[row])
+            lines[4 + row] += " " + " ".join(
+                [*(f"{v:.5f}" for v in turn @ speeds[row]), *deviations]
+            )
+        path.write_text("\n".join(lines) + "\n")
+    assert read(**log, channel="velocity").nees["velocity"] == pytest.approx(DRIVE.nees(), rel=1e-2)

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
+GPS_EPOCH = 315_964_800  # 1980-01-06, in seconds since 1970
+WEEK = 604_800
 # For each kind of quantity: the size of each unit in metres, radians or seconds, and its spellings.
 _SPELLINGS = {
     "length": {
