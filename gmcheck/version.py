@@ -1,4 +1,4 @@
 """The versions of the package and of its log format, in a module that imports nothing."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 LOG_FORMAT = 1
