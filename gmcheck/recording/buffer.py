@@ -48,7 +48,8 @@ class StepBuffer:
     @property
     def pending_numbers(self) -> int:
         """About how many numbers `channel()` would hold."""
-        return len(self.pending) * self.width * (self.size + 1) ** 2
+        power = 1 if self.pending and self.pending[-1].is_particles else 2
+        return len(self.pending) * self.width * (self.size + 1) ** power
 
     def channel(self) -> dict[str, Any]:
         """The pending steps as a format 1 channel."""

@@ -19,6 +19,7 @@ from gmcheck.recording.step import (
     Step,
     Target,
     exp_normalised,
+    make_particles,
     make_step,
     seconds,
 )
@@ -66,6 +67,7 @@ class Recorder:
         log_weights: ArrayLike | None = None,
         means: ArrayLike | None = None,
         covariances: ArrayLike | None = None,
+        particles: ArrayLike | None = None,
         truth: ArrayLike | None = ABSENT,
         observed: ArrayLike | None = ABSENT,
         time: float | datetime | None = None,
@@ -77,7 +79,8 @@ class Recorder:
 
         Give a `mixture` (a GaussianMixture, or what an adapter returned), or `weights` (G,),
         `means` (G, n) and `covariances` (G, n, n), or for a Gaussian just `means` (n,) and
-        `covariances` (n, n). G may change from step to step.
+        `covariances` (n, n), or `particles` (N, n) with optional `weights` (N,). G and N may change
+        from step to step.
 
         Give `truth` (n,) with a state estimate, or `observed` (n,) with a predicted measurement;
         None if this step has none. `channel` defaults to "state" or "measurement" to match.
@@ -95,7 +98,7 @@ class Recorder:
             name = channel or ("measurement" if measured else "state")
             buffer = self._channels.get(name)
             try:
-                step = _step(mixture, weights, log_weights, means, covariances)
+                step = _step(mixture, weights, log_weights, means, covariances, particles)
                 step = _with_value(step, truth, observed)
                 step = step if time is None else replace(step, time=seconds(time))
                 buffer = buffer or _new_buffer(name, step)
@@ -139,15 +142,21 @@ class Recorder:
         self.close()
 
 
-def _step(mixture: Any, weights: Any, log_weights: Any, means: Any, covariances: Any) -> Step:
+def _step(
+    mixture: Any, weights: Any, log_weights: Any, means: Any, covariances: Any, particles: Any
+) -> Step:
     if mixture is None:
-        if means is None or covariances is None:
-            raise LogError("give means and covariances, or a mixture")
+        if particles is not None and (means is not None or covariances is not None):
+            raise LogError("give particles, or means and covariances, not both")
+        if particles is None and (means is None or covariances is None):
+            raise LogError("give means and covariances, or a mixture, or particles")
         if weights is not None and log_weights is not None:
             raise LogError("give weights or log_weights, not both")
         weights = weights if log_weights is None else exp_normalised(log_weights)
+        if particles is not None:
+            return make_particles(weights, particles)
         return make_step(weights, means, covariances)
-    if any(part is not None for part in (weights, log_weights, means, covariances)):
+    if any(part is not None for part in (weights, log_weights, means, covariances, particles)):
         raise LogError("give a mixture or its arrays, not both")
     if isinstance(mixture, Step):
         return mixture

@@ -40,6 +40,11 @@ class Step:
         """The number of dimensions, n."""
         return self.means.shape[1]
 
+    @property
+    def is_particles(self) -> bool:
+        """Whether `make_particles` made the step: its covariances are one zero, repeated."""
+        return not self.covariances.flags.writeable and not any(self.covariances.strides)
+
     def against(self, target: Target, value: Any) -> "Step":
         """This step with its truth or observation; None if there is none."""
         if value is None:
@@ -65,6 +70,26 @@ def make_step(weights: Any, means: Any, covariances: Any) -> Step:
         _shaped("weights", weights, (count,), "(G,)"),
         _shaped("means", means, (count, size), shapes[0], hint),
         _shaped("covariances", covariances, (count, size, size), shapes[1], f" with n = {size}"),
+    )
+
+
+def make_particles(weights: Any, particles: Any) -> Step:
+    """Copy (N, n) particles, or (N,) of a scalar. Without weights they are equally likely."""
+    points = reals("particles", particles)
+    if not points.size or not points.ndim or points.squeeze().ndim > 2:
+        raise LogError(f"particles has shape {points.shape}; expected (N, n), one row a particle")
+    weights = (
+        np.full(len(points), 1 / len(points)) if weights is None else reals("weights", weights)
+    )
+    count = max(weights.size, 1)
+    size, hint = (
+        max(points.size // count, 1),
+        f", with one row for each of N = {weights.size} weights",
+    )
+    return Step(
+        _shaped("weights", weights, (count,), "(N,)"),
+        _shaped("particles", points, (count, size), "(N, n)", hint),
+        np.broadcast_to(points.dtype.type(0), (count, size, size)),
     )
 
 
@@ -104,8 +129,8 @@ def seconds(time: Any) -> float:
 def stack(steps: Sequence[Step], target: Target) -> dict[str, Reals]:
     """The datasets of a channel's steps, padded with zero weights to the largest G."""
     width = max(len(step.weights) for step in steps)
-    datasets = {}
-    for key in ("weights", "means", "covariances"):
+    datasets, particles = {}, all(step.is_particles for step in steps)
+    for key in ("weights", "means") if particles else ("weights", "means", "covariances"):
         parts = [getattr(step, key) for step in steps]
         dtype = np.result_type(*{part.dtype for part in parts})
         datasets[key] = np.zeros((len(steps), width, *parts[0].shape[1:]), dtype)
@@ -115,6 +140,8 @@ def stack(steps: Sequence[Step], target: Target) -> dict[str, Reals]:
     datasets[target] = np.array([missing if s.value is None else s.value for s in steps])
     if steps[0].time is not None:
         datasets["time"] = np.array([step.time for step in steps], dtype=np.float64)
+    if particles:
+        datasets["particles"] = datasets.pop("means")
     return datasets
 
 

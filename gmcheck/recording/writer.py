@@ -29,6 +29,7 @@ def write_log(path: str | os.PathLike[str], log: Channels, *, compress: bool = F
 
 def extend_log(file: h5py.File, log: Channels) -> None:
     """Add rows to channels, which may be new. Extra components are zero in the other rows."""
+    log = {name: _alike(file.get(name), channel) for name, channel in log.items()}
     for group, key, rows in _datasets(file, log):
         if (dataset := group.get(key)) is None:
             _create_growing(group, key, rows)
@@ -40,6 +41,22 @@ def extend_log(file: h5py.File, log: Channels) -> None:
         start = len(dataset)
         dataset.resize((start + len(rows), *map(max, dataset.shape[1:], rows.shape[1:])))
         dataset[(slice(start, None), *map(slice, rows.shape[1:]))] = rows
+
+
+def _alike(group: h5py.Group | None, channel: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A channel that has both particles and mixtures keeps its particles as point masses."""
+    if group is not None and "particles" in group and "means" in channel:
+        group.move("particles", "means")
+        steps, size, n = group["means"].shape
+        zeros = _create_growing(
+            group, "covariances", np.zeros((1, size, n, n), group["means"].dtype)
+        )
+        zeros.resize(steps, axis=0)
+    elif group is not None and "means" in group and "particles" in channel:
+        rows = dict(channel)
+        rows["means"] = points = rows.pop("particles")
+        return rows | {"covariances": np.zeros((*points.shape, points.shape[-1]), points.dtype)}
+    return channel
 
 
 def _create_growing(group: h5py.Group, key: str, rows: Any) -> h5py.Dataset:

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
+import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -153,3 +154,42 @@ def test_threads_may_share_a_recorder(path):
     with Recorder(path, flush_interval=0.001) as rec, ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda i: rec.append(means=i, covariances=1, truth=i), range(200)))
     assert sorted(read(path)["truth"].ravel()) == list(range(200))
+
+
+def test_particles_are_written_without_covariances(tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "log.h5"
+    clouds = [rng.normal(size=(count, 2)) for count in (30, 50, 40)]
+    with Recorder(path, flush_interval=0) as recorder:
+        for cloud in clouds:
+            recorder.append(particles=cloud, truth=[0.1, 0.2])
+    with h5py.File(path) as file:
+        assert set(file["state"]) == {"particles", "weights", "truth"}
+        assert np.array_equal(file["state/particles"][2, :40], clouds[2])
+        assert file["state/weights"][0].tolist() == [1 / 30] * 30 + [0] * 20
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("interval", [0, 100])
+def test_particles_beside_mixtures_become_point_masses(tmp_path, first, interval):
+    steps = [{"particles": [1.0, 2, 3]}, {"means": 5.0, "covariances": 2.0}]
+    with Recorder(tmp_path / "log.h5", flush_interval=interval) as recorder:
+        for row in range(first, first + 4):
+            recorder.append(**steps[row % 2], truth=0)
+    with h5py.File(tmp_path / "log.h5") as file:
+        state = {name: np.roll(a[()], first, axis=0) for name, a in file["state"].items()}
+    assert "particles" not in state
+    assert state["means"][..., 0].tolist() == [[1, 2, 3], [5, 0, 0]] * 2
+    assert state["covariances"][..., 0, 0].tolist() == [[0, 0, 0], [2, 0, 0]] * 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"particles": np.ones((2, 5)), "weights": np.ones(5)}, "one row for each of N = 5"),
+        ({"particles": np.ones((2, 3, 4))}, "one row a particle"),
+        ({"particles": np.ones((5, 2)), "means": np.ones(2)}, "not both"),
+    ],
+)
+def test_particles_of_the_wrong_form_are_refused(tmp_path, keys, words):
+    with Recorder(tmp_path / "log.h5") as recorder, pytest.raises(GmcheckError, match=words):
+        recorder.append(**keys, truth=None)

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from gmcheck.errors import LogError
-from gmcheck.recording.step import ABSENT, Reals, Step, exp_normalised, make_step, reals, seconds
+from gmcheck.recording.step import (
+    ABSENT,
+    Reals,
+    Step,
+    exp_normalised,
+    make_particles,
+    make_step,
+    reals,
+    seconds,
+)
 from gmcheck.recording.stonesoup.updaters import before_detection, with_noise
 
 _SMALLEST_WEIGHT = 1e-200  # if even the largest is below this, the others may underflow
@@ -20,9 +29,8 @@ def state_step(state: Any, truth: Any = ABSENT, observed: Any = ABSENT) -> Step:
         means = [np.ravel(part.mean) for part in state.components]
         step = make_step(_weights(state), means, [part.covar for part in state.components])
     elif getattr(state, "log_weight", None) is not None:
-        means = list(np.asarray(state.state_vector).T)
-        points = np.zeros((len(means), state.ndim, state.ndim))
-        step = make_step(exp_normalised(state.log_weight), means, points)
+        means = [np.asarray(state.state_vector)[:, 0]]
+        step = make_particles(exp_normalised(state.log_weight), np.asarray(state.state_vector).T)
     elif hasattr(state, "num_vectors"):
         means = [np.ravel(state.mean)]
         step = make_step(None, means[0], _ensemble_covariance(state.state_vector, means[0]))
