@@ -1,6 +1,6 @@
 """False alarms and power of every check: python -m benchmarks.calibration
 
-Prints Markdown tables. --tables chooses among levels, tails, power and faults.
+Prints Markdown tables. --tables chooses among levels, structured, tails, power, faults and growth.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.studies import arguments, chosen, header, percentage, row, trials
 from tests.support import rejections
-from tests.support.cases import ALPHA, CONSISTENT, FAULTY, Errors
+from tests.support.cases import ALPHA, CONSISTENT, FAULTY, STRUCTURED, Errors
 
 CHECKS = ("nds", "every_step", "scale", "bias", "shape", "whiteness", "modes")
 COLUMNS = ("default", *CHECKS, "all", "advice", "NEES")
@@ -54,11 +54,15 @@ def power(names: list[str], runs: int, seed: int) -> None:
 
 
 def main() -> None:
-    options = arguments(__doc__, runs=1000, tables=("levels", "tails", "power", "faults"))
+    options = arguments(
+        __doc__, runs=1000, tables=("levels", "structured", "tails", "power", "faults", "growth")
+    )
     names, runs, seed = chosen(CONSISTENT, options.only), options.runs, options.seed
     in_bulk = [name for name in names if isinstance(CONSISTENT[name], Errors)]
     if "levels" in options.tables:
         rates("Consistent", names, runs, seed)
+    if "structured" in options.tables:
+        rates("Consistent", chosen(STRUCTURED, options.only), runs // 2, seed)
     if "tails" in options.tables:
         tails(in_bulk, 50 * runs, seed)
     if "power" in options.tables:
@@ -69,6 +73,10 @@ def main() -> None:
         )
     if "faults" in options.tables:
         rates("Faulty", chosen(FAULTY, options.only), runs // 4, seed)
+    if "growth" in options.tables:
+        header(f"Errors grown in steps of 10%, {runs // 100} runs", "A fail turns into a pass")
+        for name in names:
+            row(name, str(sum(trials(rejections.reversals, name, runs // 100, seed))))
 
 
 if __name__ == "__main__":

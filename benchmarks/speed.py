@@ -11,8 +11,18 @@ from pathlib import Path
 
 from benchmarks.commands import elsewhere, one_thread
 
-SIZES = ((100_000, 1, 15), (1_000_000, 1, 3), (2_000, 1, 100), (50_000, 10, 6))  # T, G, n
+# The kind of log, and its T, G and n.
+LOGS = (
+    ("consistent", (100_000, 1, 15)),
+    ("consistent", (1_000_000, 1, 3)),
+    ("consistent", (2_000, 1, 100)),
+    ("consistent", (50_000, 10, 6)),
+    ("failing", (50_000, 10, 6)),
+    ("particles", (1_000, 1_000, 4)),
+    ("particles", (300, 10_000, 4)),
+)
 CORRELATIONS = (0.0, 0.9)  # of the errors at lag 1
+FAILING = 1.3  # the factor on the truth
 
 
 def plain_script(path: Path) -> float:
@@ -28,33 +38,55 @@ def plain_script(path: Path) -> float:
     return float((errors * np.linalg.solve(covariances, errors[..., None])[..., 0]).sum(-1).mean())
 
 
+def particle_script(path: Path) -> float:
+    """The same from the weighted mean and covariance of each step's particles."""
+    import h5py
+    import numpy as np
+
+    with h5py.File(path) as file:
+        weights, points, truth = (file["state"][k][()] for k in ("weights", "particles", "truth"))
+    means = np.einsum("tg,tgi->ti", weights, points)
+    centred, errors = points - means[:, None], truth - means
+    covariances = (centred * weights[..., None]).mT @ centred
+    return float((errors * np.linalg.solve(covariances, errors[..., None])[..., 0]).sum(-1).mean())
+
+
 def cpu_seconds(job: Callable[[Path], object], path: Path) -> float:
     start = time.process_time()
     job(path)
     return time.process_time() - start
 
 
-def measure(size: tuple[int, int, int], correlation: float, rounds: int) -> tuple[float, float]:
+def measure(
+    kind: str, size: tuple[int, int, int], correlation: float, rounds: int
+) -> tuple[float, float]:
     """The seconds of the script and of gmcheck."""
-    from benchmarks.logs import write
+    from benchmarks.logs import write, write_particles
     from gmcheck import check
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.h5")
-        write(path, *size, correlation)
-        times = [(cpu_seconds(plain_script, path), cpu_seconds(check, path)) for _ in range(rounds)]
+        if kind == "particles":
+            write_particles(path, *size, correlation)
+        else:
+            write(path, *size, correlation, FAILING if kind == "failing" else 1.0)
+        own = particle_script if kind == "particles" else plain_script
+        times = [(cpu_seconds(own, path), cpu_seconds(check, path)) for _ in range(rounds)]
     script, ours = map(min, zip(*times, strict=True))
     return script, ours
 
 
 def table(rounds: int = 3) -> None:
     one_thread()
-    print("| T | G | n | Lag-1 correlation | Script | gmcheck | Ratio |\n" + "|---" * 7 + "|")
-    for size in SIZES:
+    print("| Log | T | G | n | Lag-1 correlation | Script | gmcheck | Ratio |\n" + "|---" * 8 + "|")
+    for kind, size in LOGS:
         for correlation in CORRELATIONS:
-            script, ours = elsewhere(measure, size, correlation, rounds)
+            script, ours = elsewhere(measure, kind, size, correlation, rounds)
             cells = " | ".join(f"{each:,}" for each in (*size, correlation))
-            print(f"| {cells} | {script:.2f} s | {ours:.2f} s | {ours / script:.1f} |", flush=True)
+            print(
+                f"| {kind} | {cells} | {script:.2f} s | {ours:.2f} s | {ours / script:.1f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What the seeded studies share: parallel trials, and rates with their intervals."""
 
 import argparse
+import os
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -29,11 +30,16 @@ def chosen(names: Iterable[str], only: Sequence[str]) -> list[str]:
 def trials(
     work: Callable[[str, int, int], list[Result]], name: str, runs: int, seed: int, chunk: int = 50
 ) -> list[Result]:
-    """`work(name, seed, count)` on every core. The seeds do not depend on how many there are."""
+    """`work(name, seed, count)` on every core that this process may use. The seeds do not depend
+    on how many there are."""
     counts = [min(chunk, runs - first) for first in range(0, runs, chunk)]
     seeds = [zlib.crc32(f"{name} {seed} {part}".encode()) for part in range(len(counts))]
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(_cores()) as pool:
         return [one for part in pool.map(partial(work, name), seeds, counts) for one in part]
+
+
+def _cores() -> int | None:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
 
 
 def percentage(events: Sequence[bool]) -> str:

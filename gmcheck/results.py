@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from gmcheck.checks.by_row import MonteCarlo
 from gmcheck.config.settings import Settings
 from gmcheck.diagnosis.records import Cause, Finding, Timeline
 from gmcheck.diagnosis.wording import sentence
@@ -88,6 +89,7 @@ class ChannelResult:
         None  # of a measurement channel: rows that were due and have no value
     )
     missing_share: float | None = None
+    monte_carlo: MonteCarlo | None = None  # if runs share their truth
 
     @property
     def diagnosis(self) -> tuple[str, ...]:
@@ -107,6 +109,7 @@ class ChannelResult:
             **(self.errors.to_dict() if self.errors else {}),
             "missing_rows": self.missing_rows,
             "missing_share": self.missing_share,
+            "monte_carlo": self.monte_carlo and self.monte_carlo.to_dict(),
             "left_out": [record.to_dict() for record in self.left_out],
             "diagnosis": list(self.diagnosis),
         }

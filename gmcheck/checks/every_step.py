@@ -2,7 +2,8 @@
 
 It asks whether the errors are clearly too large overall, in one dimension or in one stretch of the
 log, or clearly biased. By Bonferroni's rule, the bias gets half the level, and the three views of
-the size, which often fail together, share the other half.
+the size, which often fail together, share the other half. Where the residuals are conditioned on
+the mode that the truth keeps to, the choice of that mode shares the bias's half.
 """
 
 import math
@@ -13,12 +14,10 @@ from typing import Any
 import numpy as np
 
 from gmcheck.arrays import Bools, Floats
-from gmcheck.checks import pvalues, scale
-from gmcheck.checks.bias import beyond_tolerance
+from gmcheck.checks import modes, pvalues, scale
+from gmcheck.checks.bias import allowed_bias
 from gmcheck.checks.inputs import CheckInput, CheckOutput, Symptom
-from gmcheck.correlation.decay import Decay
 from gmcheck.correlation.mean import beyond_any_slow_error
-from gmcheck.correlation.model import CorrelationModel
 from gmcheck.correlation.runs import places
 from gmcheck.correlation.size import Size
 from gmcheck.phrases import number, times
@@ -27,6 +26,7 @@ _GROWTH = 4  # from one width of a stretch to the next; neighbours overlap by al
 # A bias of innovations under this many sigma adds 3% to their RMS at most, and is not a clear one.
 _SMALL_BIAS = 0.25
 _PLAIN = math.log(1e-4)  # errors that are this surely too large overall are called so
+_TOPICS = {"bias": "bias", "underconfident": "underconfident", "mode": "mode weights"}
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,10 @@ def run(data: CheckInput) -> CheckOutput:
     tail = data.options.tail
     if data.kind == "measurement" and data.stats.components.max() > 1:
         data = replace(data, lapses=True)
-    sizes, bias = [_overall(data), *_dimension(data), *_stretch(data)], _bias(data)
-    worst = min(*sizes, bias, key=lambda part: part.log_p)
-    upper = pvalues.bonferroni([part.log_p for part in sizes], bias.log_p)
+    sizes = [_overall(data), *_dimension(data), *_stretch(data)]
+    offsets = [_bias(data), *_mode(data)]
+    worst = min(*sizes, *offsets, key=lambda part: part.log_p)
+    upper = pvalues.bonferroni(*([part.log_p for part in parts] for parts in (sizes, offsets)))
     # Where all is bad, the part with the least p-value need not be the one to tell.
     whole = sizes[0]
     excess = worst.details.get("factor", np.inf) - 1
@@ -54,7 +55,7 @@ def run(data: CheckInput) -> CheckOutput:
     if tail == "lower" or lower < upper:
         worst = _Part("underconfident", lower, _overall(data).summary)
     log_p = pvalues.of_tail(tail, upper, lower)
-    topic = worst.name if worst.name in ("bias", "underconfident") else "overconfident"
+    topic = _TOPICS.get(worst.name, "overconfident")
     return CheckOutput(
         log_p=log_p,
         summary=worst.summary,
@@ -75,13 +76,11 @@ def _dimension(data: CheckInput) -> Iterator[_Part]:
     if len(scores) > 1:
         dim = data.correlation.live[scores.argmax()]
         own, given = (
-            math.sqrt(np.nanmean(each[:, dim] ** 2))
-            for each in (data.stats.marginal, data.stats.residual)
+            math.sqrt(np.nanmean(z[:, dim] ** 2))
+            for z in (data.stats.marginal, data.stats.residual)
         )
         # A fault in the cross terms shows only in the conditional residual.
-        factor, how = (
-            (given, ", given the dimensions before it") if given > 1.2 * own else (own, "")
-        )
+        factor, how = (given, ", given other dimensions") if given > 1.2 * own else (own, "")
         name = data.names[dim]
         summary = f"Errors in {name} are {times(factor)} times the reported sigma{how}."
         log_p = pvalues.bonferroni(pvalues.of_score(scores))
@@ -91,9 +90,8 @@ def _dimension(data: CheckInput) -> Iterator[_Part]:
 def _stretch(data: CheckInput) -> Iterator[_Part]:
     """A multiscale scan. The model is fitted anew to the worst stretch of each width, since errors
     can be slow there and fast elsewhere."""
-    model, stats = data.too_large.model, data.stats
-    # A bad stretch makes the length slow, and must not excuse itself by that.
-    candidates = list(_worst_stretches(model, replace(data.decays[0], length_rate=0.0)))
+    model, stats, scale = data.correlation, data.stats, data.too_large.scale
+    candidates = list(_worst_stretches(data))
     if not candidates:
         return
     log_p, steps = 0.0, candidates[0][0]
@@ -103,9 +101,12 @@ def _stretch(data: CheckInput) -> Iterator[_Part]:
             break
         alone = model.within(own)
         if not alone.independent:
-            rough = max(rough, float(pvalues.of_score(Size(alone, 1).overall)))
+            rough = max(rough, float(pvalues.of_score(Size(alone, 1, scale).overall)))
         if rough + price < log_p:
             log_p, steps = rough + price, own
+    if data.shared:  # the stretch is told of all runs if they have most of its excess
+        alike = np.isin(stats.row, stats.row[steps])
+        steps = alike if 2 * (_factor(data, alike) - 1) > _factor(data, steps) - 1 else steps
     rows, runs, factor = stats.row[steps], stats.run[steps], _factor(data, steps)
     first, last = int(rows.min()), int(rows.max())
     where = f"row {first}" if first == last else f"rows {first} to {last}"
@@ -118,34 +119,39 @@ def _stretch(data: CheckInput) -> Iterator[_Part]:
     yield _Part("stretch", log_p, summary, {"rows": [first, last], "factor": factor})
 
 
-def _worst_stretches(
-    model: CorrelationModel, decay: Decay
-) -> Iterator[tuple[Bools | slice, float, int]]:
+def _worst_stretches(data: CheckInput) -> Iterator[tuple[Bools | slice, float, int]]:
     """For each width: the steps of the worst stretch, its log p-value by the correlation of the
     whole log, and the number of stretches. They are consecutive steps, or the same of all runs."""
+    model, scale = data.correlation, data.too_large.scale
     position, lengths = places(model.run)
+    # A bad stretch itself makes the norm autocorrelated, so the scan leaves the norm's rate out.
+    decay = replace(data.decays[0], norm_rate=0.0)
 
     def rough(squares: float, dof: float, width: int) -> float:
         inflation = decay.inflation(1, min(width, lengths.max()))
-        return float(pvalues.chi2_upper(squares / inflation, max(dof, 1) / inflation))
+        return float(pvalues.chi2_upper(squares * scale**2 / inflation, max(dof, 1) / inflation))
 
-    for start, width, squares, dof, count in _scan(model.squares, model.dof.astype(float)):
-        yield slice(start, start + width), rough(squares, dof, width), count
-    if len(lengths) > 1:
-        by_position = (np.bincount(position, x).astype(float) for x in (model.squares, model.dof))
-        for start, width, squares, dof, count in _scan(*by_position):
-            yield (
-                (start <= position) & (position < start + width),
-                rough(squares, dof, width),
-                count,
-            )
+    # The stretches are chosen with the residuals at their right size, so the scale moves none.
+    unit = max(model.squares.sum() / model.dof.sum(), 1e-200)
+    by_step = model.squares, model.dof.astype(float)
+    if len(lengths) == 1:
+        for start, width, squares, dof, count in _scan(unit, *by_step):
+            yield slice(start, start + width), rough(squares, dof, width), count
+        return
+    in_line = np.repeat(data.run_ranks, lengths).argsort(kind="stable").argsort()
+    for place in (in_line, position):
+        sums = (np.bincount(place, each).astype(float) for each in by_step)
+        for start, width, squares, dof, count in _scan(unit, *sums):
+            yield (start <= place) & (place < start + width), rough(squares, dof, width), count
 
 
-def _scan(squares: Floats, dof: Floats) -> Iterator[tuple[int, int, float, float, int]]:
+def _scan(
+    unit: float, squares: Floats, dof: Floats
+) -> Iterator[tuple[int, int, float, float, int]]:
     """For each width: the worst window's start, width and sums, and the number of windows."""
     width, stride, longest = 1, 1, len(squares) // 2
     while width <= longest:
-        best = int(((squares - dof) / np.sqrt(np.maximum(dof, 1))).argmax())
+        best = int(((squares - unit * dof) / np.sqrt(np.maximum(dof, 1))).argmax())
         yield best * stride, width, squares[best], dof[best], len(squares)
         # The next windows are four of these that do not overlap, and start one of them apart.
         squares, dof = (
@@ -156,18 +162,14 @@ def _scan(squares: Floats, dof: Floats) -> Iterator[tuple[int, int, float, float
 
 
 def _bias(data: CheckInput) -> _Part:
-    model = data.too_large.model
+    model, tolerance = data.for_means, data.options.tolerance
+    allowed = allowed_bias(tolerance)
     if model.independent:
-        spectrum = data.correlation.axes
-        beyond = np.minimum(
-            np.abs(beyond_tolerance(spectrum.mean, data.options.tolerance)),
-            np.maximum(np.abs(spectrum.mean) - _SMALL_BIAS, 0),
-        )
-        scores = beyond * np.sqrt(spectrum.steps / np.maximum(spectrum.variance, 1))
+        scores = data.means[0].scores(max(allowed, _SMALL_BIAS))
         log_p = pvalues.bonferroni(math.log(2) + pvalues.of_score(scores))
     else:
-        variances = data.means[1].variance / data.options.tolerance**2
-        log_p = pvalues.bonferroni(pvalues.chi2_upper(*beyond_any_slow_error(model, variances)))
+        statistics = beyond_any_slow_error(model, data.means[1].variance, 1 / tolerance, allowed)
+        log_p = pvalues.bonferroni(pvalues.chi2_upper(*statistics))
     offsets = np.nanmean(data.stats.marginal.T[model.live], axis=1)
     worst = np.abs(offsets).argmax()
     name, sigmas = data.names[model.live[worst]], -float(offsets[worst])
@@ -177,6 +179,12 @@ def _bias(data: CheckInput) -> _Part:
         "reported sigma."
     )
     return _Part("bias", log_p, summary, {"dim": name, "sigmas": sigmas})
+
+
+def _mode(data: CheckInput) -> Iterator[_Part]:
+    if data.conditional:
+        log_p, summary, details = modes.visits(data)
+        yield _Part("mode", log_p, f"{summary}.", details)
 
 
 def _factor(data: CheckInput, steps: Bools | slice) -> float:

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from gmcheck.arrays import Bools, Floats, ratio
 from gmcheck.checks import pvalues
 from gmcheck.checks.inputs import CheckInput, CheckOutput, Symptom
-from gmcheck.correlation.cosines import Cosines
 from gmcheck.correlation.mean import MeanTest
 from gmcheck.correlation.size import Size
-from gmcheck.correlation.spectrum import Spectrum
+from gmcheck.correlation.spectrum import Cosines, Spectrum
 from gmcheck.phrases import counted, percent, times
 from gmcheck.residuals.submixtures import RANKINGS
 
@@ -20,7 +19,6 @@ from gmcheck.residuals.submixtures import RANKINGS
 _ENDS = (
     ("lightest mode", "heaviest mode"),
     ("innermost mode", "outermost mode"),
-    ("first mode in the log", "last mode in the log"),
 )
 
 
@@ -30,27 +28,35 @@ def run(data: CheckInput) -> CheckOutput | None:
     if not separate.any():
         return None
     stats = data.stats
-    runs = stats.run[separate]
     inside = _inside(data, separate)
     factor = float(np.sqrt(stats.inner_q[separate].sum() / stats.dof[separate].sum()))
-    each = _visits(data, separate)
-    visits = pvalues.bonferroni(each)
-    worst = _most_visited(data, separate, each)
+    visited, summary, details = visits(data)
 
     # Errors that are too large all round do not fit the modes either.
     explained = factor**2 < 2 * np.nanmean(stats.residual[separate] ** 2)
     return CheckOutput(
-        log_p=pvalues.bonferroni([visits, inside]),
-        summary=f"{data.value.capitalize()} is in the {worst['mode']} at "
-        f"{percent(worst['visited'])} of the {counted(len(runs), 'step')} with separate modes, "
-        f"where the weights say {percent(worst['expected'])}; errors from the nearest mode are "
-        f"{times(factor)} times its own reported sigma.",
-        details={"multimodal_steps": len(runs), "inside_factor": factor, **worst},
+        log_p=pvalues.bonferroni([visited, inside]),
+        summary=f"{summary}; errors from the nearest mode are {times(factor)} times its own "
+        "reported sigma.",
+        details={"inside_factor": factor, **details},
         symptoms=(
             Symptom("outside modes", inside + np.log(2), {"value": data.value}, explained),
-            Symptom("mode weights", visits + np.log(2)),
+            Symptom("mode weights", visited + np.log(2)),
         ),
     )
+
+
+def visits(data: CheckInput) -> tuple[float, str, dict[str, Any]]:
+    """The test of the visits to separate modes: its log p-value, a clause, and the details."""
+    separate = data.stats.modes > 1
+    each, steps = _visits(data, separate), int(separate.sum())
+    worst = _most_visited(data, separate, each)
+    summary = (
+        f"{data.value.capitalize()} is in the {worst['mode']} at {percent(worst['visited'])} of "
+        f"the {counted(steps, 'step')} with separate modes, where the weights say "
+        f"{percent(worst['expected'])}"
+    )
+    return pvalues.bonferroni(each), summary, {"multimodal_steps": steps, **worst}
 
 
 def _inside(data: CheckInput, separate: Bools) -> float:
@@ -59,35 +65,41 @@ def _inside(data: CheckInput, separate: Bools) -> float:
     stats = data.stats
     inner = stats.inner[separate].astype(float)
     inner *= np.sqrt(ratio(stats.inner_q[separate], np.nansum(inner**2, axis=1)))[:, None]
-    inner /= data.options.tolerance
-    return float(pvalues.of_score(Size(data.model_of(stats.run[separate], inner), 1).overall))
+    size = Size(data.model_of(inner, separate), 1, 1 / data.options.tolerance)
+    return float(pvalues.of_score(size.overall))
 
 
 def _visits(data: CheckInput, separate: Bools) -> Floats:
     """(K,) two-sided log p-values of the visited mode's rank, under each ranking.
 
     On a state channel the true mode can be drawn once a run. The rank then varies less than the
-    weights say, and the correlation model counts each run as one draw.
+    weights say, and the correlation model counts each run as one draw. All rankings describe the
+    same draws, and one in which modes swap places overstates their number, so the least counts.
     """
     rankings, runs = data.stats.visits.swapaxes(0, 1), data.stats.run[separate]
-    a_draw, sd = np.transpose([_one_draw(k[separate], data.options.tolerance) for k in rankings])
-    draws = np.full(len(a_draw), float(len(runs)))
+    exact, a_draw, sd = np.transpose([_one_draw(k[separate], data) for k in rankings])
+    shared = data.shared and data.shared.take(separate)
+    draws = float(len(shared.counts if shared else runs))
     # For the other rankings p is one after Bonferroni's rule, however few the draws are.
-    fitted = np.flatnonzero(draws * a_draw < -np.log(2 * len(draws)))
+    fitted = np.flatnonzero(draws * exact < -np.log(2 * len(exact)))
     if fitted.size and data.kind == "state" and not data.correlation.independent:
         ranks = np.array([rankings[k][separate, 0] / sd[k] for k in fitted], dtype=float)
-        spectrum = Spectrum.of(Cosines.of(runs, ranks))
-        draws[fitted] = MeanTest.of(spectrum, independent=False).effective_steps()
+        spectrum = Spectrum.of(Cosines.of(runs, ranks, shared))
+        draws = min(draws, MeanTest.of(spectrum, independent=False).effective_steps().min())
     return np.log(2) + draws * a_draw
 
 
-def _one_draw(visits: NDArray[np.float32], tolerance: float) -> tuple[float, float]:
-    """The log p-value a draw of one ranking's (N, 6) visits, and the rank's sigma."""
+def _one_draw(visits: NDArray[np.float32], data: CheckInput) -> tuple[float, float, float]:
+    """Of one ranking's (N, 6) visits: the log p-value a draw without the tolerance and with it,
+    and the rank's sigma."""
     rank, variance = visits[:, 0].astype(float), visits[:, 1].astype(float)
-    deviation = max(abs(rank.mean()) - (tolerance - 1) * np.sqrt(variance).mean(), 0)
+    leeway = (data.options.tolerance - 1) * np.sqrt(variance).mean()
     largest = (1 - float(visits[:, 4:].min())) / 2
-    sd = math.sqrt(max(variance.mean(), 1e-60))
-    return pvalues.hoeffding(deviation, variance.mean(), largest), sd
+    exact, lenient = (
+        pvalues.hoeffding(max(abs(rank.mean()) - allowed, 0), variance.mean(), largest)
+        for allowed in (0, leeway)
+    )
+    return exact, lenient, math.sqrt(max(variance.mean(), 1e-60))
 
 
 def _most_visited(data: CheckInput, separate: Bools, log_p: Floats) -> dict[str, Any]:

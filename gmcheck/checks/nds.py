@@ -48,7 +48,7 @@ class Statistic:
             dof=int(stats.dof[index].sum()),
             selection=selection,
             rows=np.flatnonzero(np.bincount(stats.row[index])).tolist(),
-            overall=math.sqrt(stats.q.sum() / stats.dof.sum()),
+            overall=math.sqrt(stats.q.sum() / max(stats.dof.sum(), 1)),
             thinned=len(index) < len(stats),
             gated=data.kind == "measurement" and data.options.gate is not None,
             remedies=remedies,
@@ -84,6 +84,7 @@ def run(
         "tau_chi2": allowed * float(special.chdtri(statistic.dof, side)),
         "factor": math.sqrt(q / statistic.dof),
         "detectable_inflation": None,
+        "p_is_bound": any(-math.inf < p.log_value <= p.log_error for p in found.values()),
     }
     if tail != "lower":
         details["detectable_inflation"] = _factor(tau, null.upper_quantile(POWER, _ROUGH))

@@ -16,14 +16,19 @@ from gmcheck.phrases import times
 # The dimensions' share of the level. A fault in one of them stands out far more there than in the
 # sum, so it needs little.
 _BY_DIMENSION = 0.1
+# A trajectory that runs share is usually designed, and has no process noise between its manoeuvres.
+# Errors must then be this many times smaller than reported before they draw advice.
+_QUIET_TRAJECTORY = 2.0
 
 
 def run(data: CheckInput) -> CheckOutput:
     """Test all dimensions together, and each on its own."""
-    stats, model = data.stats, data.correlation
+    model = data.correlation
     # Advice looks both ways: inflating the covariance must not go unmentioned.
     tail = data.options.tail if data.gates("scale") else "both"
     upper, lower = _log_p(data.too_large), too_small(data)
+    if data.shared and not data.gates("scale"):
+        lower = _log_p(Size(model, -1, _QUIET_TRAJECTORY * data.options.tolerance))
 
     whole, dims = _estimates(data)
     low, high = whole["interval"]
@@ -32,7 +37,7 @@ def run(data: CheckInput) -> CheckOutput:
         f"({CONFIDENCE:.0%} interval {times(low)} to {times(high)})."
     )
     both = np.log(2) if tail == "both" else 0.0
-    conditional = np.sqrt(_moments(stats.residual, model.live)[0])
+    conditional = np.sqrt(_moments(data.stats.residual, model.live)[0])
     facts = {"conditional": dict(zip(dims, conditional.tolist(), strict=True))}
     return CheckOutput(
         log_p=pvalues.of_tail(tail, upper, lower),
@@ -46,7 +51,7 @@ def run(data: CheckInput) -> CheckOutput:
 
 
 def too_small(data: CheckInput) -> float:
-    """The log p-value of the lower tail, which other views of a state's errors must bear out.
+    """The log p-value of the lower tail, the largest over several views of a state's errors.
 
     Truth that stays in one mode, as it may, leaves the residuals of the whole mixture small, but
     not those inside the modes. And dimensions with different gaps are never turned together, so a
@@ -58,8 +63,8 @@ def too_small(data: CheckInput) -> float:
         if len(data.correlation.groups) > 1:
             views.append(stats.marginal)
         for view in views:
-            model = data.model_of(stats.run, view.astype(float) * data.options.tolerance)
-            log_p = max(log_p, _log_p(Size(model, -1)))
+            size = Size(data.model_of(view.astype(float)), -1, data.options.tolerance)
+            log_p = max(log_p, _log_p(size))
     return log_p
 
 
@@ -77,8 +82,8 @@ def _estimates(data: CheckInput) -> tuple[dict[str, Any], dict[str, dict[str, An
     A filter that is not consistent may have heavy tails, so an interval also heeds how much the
     squares are seen to vary.
     """
-    model, stats = data.correlation, data.stats
-    values, squares = model.dof.sum(), stats.squares
+    model = data.correlation
+    values, squares = model.dof.sum(), data.stats.squares
     mean_square = squares.sum() / values
     relative = squares / (mean_square or 1) - model.dof
     dof = model.effective_dof / max(relative @ relative / (2 * values), 1)
@@ -86,7 +91,7 @@ def _estimates(data: CheckInput) -> tuple[dict[str, Any], dict[str, dict[str, An
     whole = _estimate(mean_square, dof)
     if len(model.live) == 1:
         return whole, {data.names[model.live[0]]: whole}
-    mean_squares, kurtosis = _moments(stats.marginal, model.live)
+    mean_squares, kurtosis = _moments(data.stats.marginal, model.live)
     each = np.minimum(each, 2 * model.axes.steps / np.maximum(kurtosis - 1, 2))
     return whole, {
         data.names[i]: _estimate(*own)

@@ -10,12 +10,14 @@ from scipy import special
 
 from gmcheck.arrays import Floats
 from gmcheck.checks import pvalues
-from gmcheck.checks.bias import beyond_tolerance
+from gmcheck.checks.bias import allowed_bias
 from gmcheck.checks.inputs import CONFIDENCE, CheckInput, CheckOutput, Symptom
+from gmcheck.correlation.mean import MeanTest
 from gmcheck.phrases import counted, percent
 
 _PER_BIN = 10  # independent values a bin must expect, for the chi-square approximation
 _OUTER_BIN = 0.01  # where there are values enough, each tail gets a bin this small
+_POINTS = 2000  # at which the cdf is compared with those that a tolerance allows
 _RARE = 1e-4  # of the level: an outlier is told only if it is this much rarer still
 
 
@@ -28,11 +30,7 @@ def run(data: CheckInput) -> CheckOutput:
         name, z = data.names[i], np.sort(data.stats.residual[:, i])
         z = z[np.isfinite(z)]
         ordered[name] = z, effective[i]
-        if tolerance > 1:
-            forgiven = z.mean() - beyond_tolerance(z.mean(), tolerance)
-            z = (z - forgiven) / np.clip(z.std(), 1 / tolerance, tolerance)
-        # Scale and bias alone do not cover an imperfect shape, so the distance gets leeway too.
-        distance, log_p[name] = _uniformity(z, effective[i], _leeway(tolerance))
+        distance, log_p[name] = _uniformity(z, effective[i], tolerance)
         dims[name] = {"ks_distance": distance, "effective_steps": float(effective[i])}
     name = min(log_p, key=log_p.__getitem__)
     total = pvalues.bonferroni(list(log_p.values()))
@@ -56,14 +54,15 @@ def run(data: CheckInput) -> CheckOutput:
 
 def effective_steps(data: CheckInput) -> Floats:
     """(n,) the effective sample size of each dimension's empirical cdf: the least of those of the
-    mean, of the squares and of the length."""
+    mean, of the squares and of the norm."""
     model = data.correlation
-    least = data.means[0].effective_steps()
+    means = data.means if data.for_means is model else MeanTest.of_model(model)
+    least = means[0].effective_steps()
     if not model.independent:
-        # An envelope stands for two values at each step, a length for those that the step has.
-        values = model.axes.steps * (model.length.dof.sum() / model.dof.sum())
-        by_length = values / model.length.inflation.seen
-        least = np.minimum(least, np.minimum(model.axes.effective_dof(), by_length)).clip(1)
+        # An envelope stands for two values at each step, a norm for those that the step has.
+        values = model.axes.steps * (model.norm.dof.sum() / model.dof.sum())
+        by_norm = values / model.norm.inflation
+        least = np.minimum(least, np.minimum(model.axes.effective_dof(), by_norm)).clip(1)
     effective = np.zeros(len(data.names))
     effective[model.live] = least
     return effective
@@ -75,24 +74,36 @@ def band(effective: Floats) -> Floats:
     return np.sqrt(math.log(2 / chance) / (2 * effective.clip(1e-9)))
 
 
-def _leeway(tolerance: float) -> float:
-    """The largest distance between the cdfs of N(0, 1) and N(0, tolerance^2)."""
-    if tolerance == 1:
-        return 0.0
-    at = math.sqrt(2 * math.log(tolerance) / (1 - tolerance**-2))
-    return float(special.ndtr(at) - special.ndtr(at / tolerance))
+def _beyond_tolerance(z: Floats, tolerance: float) -> float:
+    """How far the cdf of sorted residuals leaves the envelope of the N(m, s^2) with s between
+    1 / tolerance and tolerance, at the best allowed m. These sets grow with the tolerance."""
+    index = np.arange(0, len(z), len(z) // _POINTS + 1)
+    high = min(allowed_bias(tolerance), 1e6)
+    low = -high
+    for _ in range(30):
+        mean = (low + high) / 2
+        cdfs = special.ndtr(np.outer([tolerance, 1 / tolerance], z[index] - mean))
+        above = float(((index + 1) / len(z) - cdfs.max(axis=0)).max())
+        below = float((cdfs.min(axis=0) - index / len(z)).max())
+        low, high = (low, mean) if above > below else (mean, high)
+    return max(above, below, 0.0)
 
 
-def _uniformity(z: Floats, effective: float, leeway: float = 0.0) -> tuple[float, float]:
+def _uniformity(z: Floats, effective: float, tolerance: float = 1.0) -> tuple[float, float]:
     """The Kolmogorov-Smirnov distance of sorted residuals, and the log p-value of both tests."""
     count = len(z)
     uniform = special.ndtr(z)
     distance = float(np.abs(uniform - (np.arange(count) + 0.5) / count).max() + 0.5 / count)
+    excess = distance if tolerance == 1 else min(_beyond_tolerance(z, tolerance), distance)
     # The Dvoretzky-Kiefer-Wolfowitz bound holds at any size, and is tight in the tail.
-    kolmogorov = math.log(2) - 2 * effective * max(distance - leeway, 0) ** 2
+    kolmogorov = math.log(2) - 2 * effective * excess**2
     bins = min(int(effective / _PER_BIN), 10)
-    if bins < 3 or leeway:
+    if bins < 3:
         return distance, min(kolmogorov, 0.0)
+    if (
+        tolerance > 1
+    ):  # the binned test has no counterpart, and leaves its share of the level unused
+        return distance, pvalues.bonferroni(kolmogorov, 0.0)
     edges = np.linspace(0, 1, bins + 1)
     outer = max(_PER_BIN / effective, _OUTER_BIN)
     if outer <= edges[1] / 2:

@@ -4,7 +4,13 @@ If they are, the product of a residual with anything computed from earlier ones 
 Dividing a sum of such products by the root of the sum of their squares gives a normal score
 that neither a wrong scale nor heavy tails can inflate: the Box-Pierce idea with the robust
 variance of Lobato, Nankervis and Savin (2001).
+
+Runs that share their truth count as one. Their trajectory may be smoother than a draw of the
+process noise, which correlates the innovations negatively, so only a positive correlation counts.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -42,15 +48,18 @@ def run(data: CheckInput) -> CheckOutput | None:
     # At this lag-1 correlation, an average of the errors is `tolerance` times too large.
     allowed = 1 - 2 / (data.options.tolerance**2 + 1)
 
+    runs = len(run) / len(data.shared.counts) if data.shared else 1.0
+    test = partial(_log_p, runs=runs, negative=not data.shared)
+
     ranges = [r for r in _LAGS if r[0] == 1 or (r[0] <= position.max() and 4 * r[1] <= len(run))]
     log_p, correlation = np.zeros((2, len(ranges), len(live)))
     for i, (own, kept) in enumerate(zip(z, present, strict=True)):
         # A dimension with gaps is a series of its own, so a slow sensor's lag 1 is its last value.
         series = (own, position) if kept.all() else (own[kept], places(run[kept])[0])
-        log_p[:, i], correlation[:, i] = _lagged(*series, ranges, allowed)
+        log_p[:, i], correlation[:, i] = _lagged(*series, ranges, allowed, test)
     now, earlier = z[:, 1:] * (position[1:] > 0), z[:, :-1]
     pairs = (present[:, 1:] & (position[1:] > 0)).astype(float) @ present[:, :-1].T
-    across = _two_sided(now @ earlier.T, now**2 @ (earlier**2).T, allowed * pairs)
+    across = _log_p(now @ earlier.T, now**2 @ (earlier**2).T, allowed * pairs, runs)
     across = across[~np.eye(len(live), dtype=bool)]
     total_log_p = pvalues.bonferroni(log_p[0], log_p[1:], across)
 
@@ -72,7 +81,11 @@ def run(data: CheckInput) -> CheckOutput | None:
 
 
 def _lagged(
-    z: Floats, position: Ints, ranges: list[tuple[int, int]], allowed: float
+    z: Floats,
+    position: Ints,
+    ranges: list[tuple[int, int]],
+    allowed: float,
+    test: Callable[[Floats, Floats, Floats], Floats],
 ) -> tuple[Floats, Floats]:
     """The log p-value and the mean correlation in each range of lags, of one series."""
     totals, squares, pairs = np.zeros((3, len(ranges)))
@@ -89,9 +102,12 @@ def _lagged(
         totals[k], squares[k] = products.sum(), products @ products
     # Removing the mean gave every pair a correlation of -1 / steps.
     totals += pairs / len(z) * z.any()
-    return _two_sided(totals, squares, allowed * pairs), ratio(totals, pairs)
+    return test(totals, squares, allowed * pairs), ratio(totals, pairs)
 
 
-def _two_sided(total: Floats, squares: Floats, allowed: Floats | float) -> Floats:
-    excess = np.maximum(np.abs(total) - allowed, 0)
-    return np.log(2) + special.log_ndtr(-ratio(excess, np.sqrt(squares)))
+def _log_p(
+    total: Floats, squares: Floats, allowed: Floats, runs: float, negative: bool = True
+) -> Floats:
+    """Two-sided, of a sum of products with `runs` times the variance of independent ones."""
+    excess = np.maximum((np.abs(total) if negative else total) - allowed, 0)
+    return np.log(2) + special.log_ndtr(-ratio(excess, np.sqrt(runs * squares)))

@@ -1,4 +1,12 @@
-"""The long-run variance of a series: how well its mean is known."""
+"""The long-run variance of a series: how well its mean is known.
+
+If the spectrum is flat over its lowest d cosines, whose part of the variance is v, then
+
+    Var(mean) = v / d,   and   mean / sqrt(v / d)   is Student's t with d degrees of freedom.
+
+This is the equal-weighted cosine test (Lazarus, Lewis, Stock and Watson, "HAR Inference:
+Recommendations for Practice", 2018).
+"""
 
 from dataclasses import dataclass
 
@@ -6,8 +14,7 @@ import numpy as np
 from scipy import special
 
 from gmcheck.arrays import Floats, Ints
-from gmcheck.correlation.cosines import Cosines
-from gmcheck.correlation.spectrum import Spectrum
+from gmcheck.correlation.spectrum import Cosines, Spectrum
 
 # Normal scores of one-sided tests. A rise is looked for in every octave, so its level is lower.
 _RISING, _LACKING = -special.ndtri(0.01), -special.ndtri(0.05)
@@ -19,9 +26,8 @@ _STRETCHES = 10
 def plateau(spectrum: Spectrum) -> tuple[Floats, Floats]:
     """The (k,) variance in the lowest bands, as far as the spectrum is flat, and its (k,) dof.
 
-    Their ratio is the variance of the mean, and a t-test with it is the equal-weighted cosine test
-    (Lazarus, Lewis, Stock and Watson, "HAR Inference: Recommendations for Practice", 2018). The
-    bandwidth is chosen by Lepski's method.
+    The bandwidth is chosen by Lepski's method: it is the widest in which no likelihood-ratio test
+    finds the lower octaves above the rest.
     """
     energy, dof = spectrum.cumulative(spectrum.variance), spectrum.cumulative(spectrum.free_dof)
     k, octaves = dof.shape
@@ -47,19 +53,16 @@ def _cost(energy: Floats, dof: Floats) -> Floats:
 class LongRun:
     """The variance of the means of k series whose own variance is one at least."""
 
-    spread: Floats  # (k,) with what a series lacks of that spread over its plateau
-    variance: Floats  # (k,) and with a clear lack put down to an error too slow to be seen to move
+    spread: Floats  # (k,) if the variance that a series lacks lies evenly in its lowest bands
+    variance: Floats  # (k,) the same, but a significant lack is the variance of a constant
     dof: Floats  # (k,)
 
     @classmethod
-    def of(cls, spectrum: Spectrum, among: int = 1) -> "LongRun":
-        """The series may be principal directions `among` several dimensions, of which the least
-        varies less by chance."""
+    def of(cls, spectrum: Spectrum) -> "LongRun":
         seen, dof = plateau(spectrum)
         missing = np.maximum(1 - spectrum.total(spectrum.variance), 0)
         noise = np.sqrt(2 * spectrum.total(spectrum.variance**2 / spectrum.dof))
-        # The second term is the edge of the Marchenko-Pastur distribution.
-        clearly = missing > (_LACKING + np.sqrt(2 * (among - 1))) * noise
+        clearly = missing > _LACKING * noise
         spread = (seen + missing) / np.maximum(dof, 1)
         constant = seen / np.maximum(dof, 1) + missing / spectrum.dof[spectrum.constant]
         return cls(spread, np.where(clearly, constant, spread), np.where(dof > 0, dof, np.inf))

@@ -1,8 +1,13 @@
 """Tails of a weighted sum of chi-squares, by the saddlepoint approximation.
 
-It is Barndorff-Nielsen's form (Kuonen, "Saddlepoint approximations for distributions of quadratic
-forms in normal variables", Biometrika 1999). Its error of a few percent of p, however far out, is
-far less than that of the fitted weights.
+With K the cumulant generating function of the sum, and s the root of K'(s) = x,
+
+    r = sign(s) sqrt(2 (s x - K(s))),   u = s sqrt(K''(s)),   z = r + log(u / r) / r
+
+is the normal score of x (Kuonen, "Saddlepoint approximations for distributions of quadratic forms
+in normal variables", Biometrika 1999). The relative error of p stays bounded however far out x is.
+It is largest where a single term of one degree of freedom dominates the far tail, and p is then
+overstated by up to 17%, the error of Stirling's formula at 1/2.
 """
 
 import math

@@ -1,11 +1,18 @@
-"""Are correlated residuals too large, or too small? Normal scores of their sum of squares.
+"""Are correlated residuals too large, or too small? Normal scores of their sum of squares S.
 
-The sum over every step is a generalized chi-square, whose weights are the spectrum fitted under
-the null. Its score counts only as far as the length of the residuals bears it out.
+Each view of `model` gives a score, and the test takes the least.
+
+- Directions. With the shares theta_b that are fitted under the null hypothesis,
+  S = N sum theta_b chi-square(d_b) / d_b is a generalized chi-square.
+- The norm. S is a scaled chi-square, whose degrees of freedom are divided by the factor by which
+  the autocorrelation of the norm raises the variance of S.
+- Regimes. Each is tested alone, at a share of the level in proportion to its size.
+
+No choice among these depends on the scale of the residuals, so a score does not fall as they grow.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,27 +21,30 @@ from scipy import special
 from gmcheck.arrays import Floats
 from gmcheck.correlation import long_run
 from gmcheck.correlation.model import CorrelationModel
-from gmcheck.correlation.null_fit import fitted_shares, mean_deviance
 from gmcheck.correlation.saddlepoint import normal_score
-from gmcheck.correlation.spectrum import Spectrum
+from gmcheck.correlation.spectrum import Spectrum, fitted_shares, mean_deviance
 
-# One run cannot tell small errors from a large constant that fell near zero. Where the spectrum
-# is flat over its first three octaves, such a constant is taken to hold half the variance at most.
+_BORDERLINE = 2.5  # a normal score: p = 0.006, about the level of one channel among one or two
+# One run cannot tell small errors from a large constant that was drawn near zero. Where the
+# spectrum is flat over its first three octaves, such a constant has half the variance at most.
 _PLATEAU, _HIDDEN = 7, 0.5
-_QUIET = 1.0  # a score below this is far from any level, and not worth a second view
+_QUIET = 1.0  # a score below this is far from any level, so further views are not computed
 
 
 @dataclass(frozen=True)
 class Size:
-    """The evidence that residuals are too large (sign 1) or too small (sign -1)."""
+    """The evidence that the residuals, times `scale`, are too large (sign 1) or too small (-1)."""
 
     model: CorrelationModel
     sign: int
+    scale: float = 1.0
 
-    @property
+    @cached_property
     def overall(self) -> float:
         """The normal score of the sum of squares; a large one is strong evidence."""
-        return self._stationary * self._in_regimes
+        if self.model.independent or self._stationary <= _QUIET:
+            return self._stationary
+        return min(self._stationary, max(self._by_regime(), _QUIET))
 
     @cached_property
     def by_dimension(self) -> Floats:
@@ -42,83 +52,132 @@ class Size:
 
         Only the greatest score is final. The others may be overstated, up to that one.
         """
-        model, axes = self.model, self.model.axes
+        model = self.model
         if len(model.live) == 1:
             return np.array([self.overall])
-        shares, total = self._axis_shares(), axes.total(axes.share)
+        axes = model.axes.scaled(self.scale)
+        shares, total = self._axis_shares(axes), axes.total(axes.share)
         scores = np.zeros(len(total))
         for i in np.flatnonzero(self.sign * (total - 1) > 0):
             own = axes.series == i
-            scores[i] = self.sign * normal_score(total[i], shares[own], axes.dof[own])
+            scores[i] = max(self.sign * normal_score(total[i], shares[own], axes.dof[own]), 0)
         if model.independent:
             return scores
-        # A score that Bonferroni's rule over the dimensions would cancel needs no second view.
+        # A score that Bonferroni's rule over the dimensions would cancel needs no further view.
         best = -float(special.ndtri(special.ndtr(-_QUIET) / len(scores)))
         for i in np.argsort(-scores):
-            if scores[i] * self._borne_out <= best:
+            if scores[i] <= best or (score := self._despite_rotation(scores[i])) <= best:
                 break
-            # An error that rotates through an axis is counted too often there as well.
-            alone = Size(model.alone(i), self.sign)
-            scores[i] *= min(alone._borne_out, self._borne_out) * alone._in_regimes
+            scores[i] = min(score, Size(model.alone(i), self.sign, self.scale).overall)
             best = max(best, scores[i])
         return np.minimum(scores, best)
 
     @cached_property
     def direction_shares(self) -> Floats:
         """(B,) the expected shares of the principal directions' bands, under the null."""
-        spectrum = self.model.directions
-        return fitted_shares(spectrum) if self.sign > 0 else lower_shares(spectrum)
+        spectrum = self.model.directions.scaled(self.scale)
+        return fitted_shares(spectrum) if self.sign > 0 else lower_shares(spectrum, self._hidden)
 
-    def _axis_shares(self) -> Floats:
+    def at_score(self, score: float) -> "Size":
+        """The upper-tail test with the residuals scaled so that `overall` is about `score`.
+
+        That does not depend on their own scale, so a choice that is made from it is the same at
+        every tolerance. It is found by the secant method on the log of the scale.
+        """
         model = self.model
+        unit = math.sqrt(model.dof.sum() / max(model.squares.sum(), 1e-200))
+        low, high, last = 0.0, math.inf, (0.0, 0.0)
+        x = math.log1p(score * math.sqrt(2 / model.effective_dof)) / 2
+        for _ in range(12):
+            size = Size(model, 1, unit * math.exp(x))
+            if abs(size.overall - score) < 0.05:
+                break
+            low, high = (x, high) if size.overall < score else (low, x)
+            slope = max((size.overall - last[1]) / (x - last[0]), 1e-9)
+            last, x = (x, size.overall), min(x + (score - size.overall) / slope, 3 * x, x + 2)
+            if not low < x < high:
+                x = (low + high) / 2
+        return size
+
+    @cached_property
+    def borderline(self) -> "Size":
+        """The same for a result that is near the usual level."""
+        return self.at_score(_BORDERLINE)
+
+    @property
+    def _hidden(self) -> float:
+        """A trajectory that runs share need not be a typical draw of the process noise."""
+        return 1.0 if self.model.shared else _HIDDEN
+
+    def _axis_shares(self, axes: Spectrum) -> Floats:
         if self.sign > 0:
-            return fitted_shares(model.axes)
+            return fitted_shares(axes)
         # An axis has its part of the constants in the principal directions, however large.
-        constants = model.basis**2 @ self.direction_shares[model.directions.constant]
-        return lower_shares(model.axes, np.maximum(constants, _HIDDEN))
+        constants = self.model.basis**2 @ self.direction_shares[self.model.directions.constant]
+        return lower_shares(axes, np.maximum(constants, self._hidden))
+
+    @cached_property
+    def _stationary(self) -> float:
+        """The lesser of the scores by the directions and by the norm."""
+        if self.model.independent:
+            return self._chi_square(float(self.model.dof.sum()))
+        if self._by_direction <= _QUIET:
+            return self._by_direction
+        return min(self._by_direction, max(self._by_norm(), _QUIET))
 
     @cached_property
     def _by_direction(self) -> float:
         spectrum = self.model.directions
         steps = spectrum.steps[spectrum.series]
-        weights = self.direction_shares * steps
-        return self.sign * normal_score(float(spectrum.share @ steps), weights, spectrum.dof)
+        total = float(spectrum.share @ steps) * self.scale**2
+        return self.sign * normal_score(total, self.direction_shares * steps, spectrum.dof)
 
-    @property
-    def _stationary(self) -> float:
-        return self._by_direction * self._borne_out
-
-    @cached_property
-    def _in_regimes(self) -> float:
-        """The part of the score, at most all, which some class of speed supports on its own."""
-        model, whole = self.model, self._stationary
-        if model.independent or whole <= _QUIET or len(model.regimes) == 1:
-            return 1.0
-        log_p = min(
-            special.log_ndtr(-Size(model.within(steps), self.sign)._stationary)
-            - math.log(model.dof[steps].sum() / model.dof.sum())
-            for steps in model.regimes
-        )
-        return min(max(-special.ndtri_exp(min(log_p, -1.0)), _QUIET) / whole, 1.0)
+    def _by_norm(self) -> float:
+        model, norm = self.model, self.model.norm
+        dof = model.dof.sum() / (norm.largest_inflation * norm.unevenness)
+        if self.sign < 0:
+            return self._chi_square(max(dof * _confidence(norm.long_run.dof[0]), model.dof.mean()))
+        score = self._chi_square(dof)
+        return score if score >= self._by_direction else max(score, self._by_deviance)
 
     @cached_property
-    def _borne_out(self) -> float:
-        """The part of that score, at most all, which the length of the residuals supports."""
-        model = self.model
-        if model.independent or self._by_direction <= _QUIET:
-            return 1.0
-        length, values = model.length, model.dof.sum()
-        inflation, dof = length.inflation.most * length.unevenness, length.inflation.dof
-        if self.sign < 0 and math.isfinite(dof):
-            # A slow length that stays near zero looks fast, hence a 90% upper confidence limit.
-            inflation *= dof / special.chdtri(dof, 0.9)
-        effective = np.array([max(values / inflation, model.dof.mean() if self.sign < 0 else 1, 1)])
-        score = self.sign * normal_score(model.squares.sum() / values, np.ones(1), effective)
-        if self.sign > 0 and score < self._by_direction:
-            # A length that is far too large cannot excuse itself by being slow.
-            deviance = mean_deviance(length.spectrum, unevenness=length.unevenness)
-            score = max(score, math.sqrt(deviance[0]))
-        return min(max(score, _QUIET) / self._by_direction, 1.0)
+    def _by_deviance(self) -> float:
+        """The likelihood-ratio score of the norm's mean, minimised over all spectra. No
+        autocorrelation can explain more, so it is a floor for the score by the norm."""
+        norm = self.model.norm
+        spectrum = norm.spectrum(self.scale)
+        return math.sqrt(mean_deviance(spectrum, unevenness=norm.unevenness)[0])
+
+    def _by_regime(self) -> float:
+        """The weighted Bonferroni combination of the regimes."""
+        values = self.model.dof.sum()
+        log_p = [
+            special.log_ndtr(-replace(self, model=regime)._stationary)
+            - math.log(regime.dof.sum() / values)
+            for regime in self.model.regimes
+        ]
+        return -float(special.ndtri_exp(min(*log_p, -1.0))) if log_p else math.inf
+
+    def _despite_rotation(self, score: float) -> float:
+        """An error that rotates through an axis is counted too often there as well. So the axis's
+        score shrinks by the ratio z_norm / z_directions of a borderline result."""
+        whole = self.borderline if self.sign > 0 else self
+        if whole._stationary >= whole._by_direction:
+            return score
+        shrunk = score * whole._stationary / whole._by_direction
+        if self.sign < 0 or self._by_direction <= _QUIET:
+            return shrunk
+        return max(shrunk, min(score, self._by_deviance))
+
+    def _chi_square(self, dof: float) -> float:
+        mean_square = self.scale**2 * self.model.squares.sum() / self.model.dof.sum()
+        return self.sign * normal_score(mean_square, np.ones(1), np.array([max(dof, 1.0)]))
+
+
+def _confidence(dof: float) -> float:
+    """An estimate of a variance over its 90% upper confidence limit. While a slow norm stays near
+    zero its autocorrelation is underestimated, which matters in the lower tail."""
+    return float(special.chdtri(dof, 0.9) / dof) if math.isfinite(dof) else 1.0
 
 
 def lower_shares(spectrum: Spectrum, hidden: Floats | float = _HIDDEN) -> Floats:

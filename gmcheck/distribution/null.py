@@ -46,11 +46,17 @@ class Probability(NamedTuple):
 class NullDistribution:
     """Of the sum over all the steps given. It never warns: results carry their error.
 
-    `counts`, if given, says how often each step of each `Spectra` occurs.
+    `counts`, if given, says how often each step of each `Spectra` occurs. If `quick`, a
+    tail of a long sum that is too small for a float is only bounded, which needs no eigenvalues.
     """
 
-    def __init__(self, spectra: Iterable[Spectra], counts: Sequence[Floats] | None = None) -> None:
-        self._spectra, self._counts = spectra, counts
+    def __init__(
+        self,
+        spectra: Iterable[Spectra],
+        counts: Sequence[Floats] | None = None,
+        quick: bool = False,
+    ) -> None:
+        self._spectra, self._counts, self._quick = spectra, counts, quick
 
     @cached_property
     def steps(self) -> Steps:
@@ -156,7 +162,11 @@ class NullDistribution:
     def _by_series(self, x: float, goal: Goal) -> Tails | None:
         with np.errstate(all="ignore"):
             tails = self._taylor.tails(x) if self._taylor else None
-        return tails if tails and goal.met(tails) else None
+            if tails and goal.met(tails):
+                return tails
+            if self._quick and self._taylor and (bound := self._taylor.bound(x)) < _UNDERFLOW:
+                return Tails.of(x > self._taylor.mean, bound, 0.0, bound, bound, True)
+        return None
 
     @cached_property
     def _taylor(self) -> Taylor | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gmcheck.arrays import Bools, Floats, Ints
+from gmcheck.model.cholesky import point_masses
 from gmcheck.model.principal_axes import principal_axes
 
 
@@ -29,14 +30,21 @@ class Spectra:
             return cls.chi_square(np.rint(np.einsum("bgii->b", covariances)).astype(np.int64))
 
         live = np.isfinite(log_weights)
+        points = point_masses(covariances).all()
         if not live.all():
             offsets = np.where(live[..., None], offsets, 0.0)
-            covariances = np.where(live[..., None, None], covariances, 0.0)
-        if not covariances.any():
-            # A point mass has only its distance from the mean, so particles need one axis.
-            squares = np.einsum("bgi,bgi->gb", offsets, offsets)[None].copy()
-            return cls(log_weights.T.copy(), np.zeros(squares.shape), squares)
+            covariances = (
+                covariances if points else np.where(live[..., None, None], covariances, 0.0)
+            )
+        if points or not covariances.any():
+            return cls.of_points(log_weights, np.einsum("bgi,bgi->bg", offsets, offsets))
         return cls(log_weights.T.copy(), *principal_axes(offsets, covariances))
+
+    @classmethod
+    def of_points(cls, log_weights: Floats, distances: Floats) -> Self:
+        """From (B, G) arrays. A point mass has only its squared distance, so one axis will do."""
+        squares = distances.T[None].copy()
+        return cls(log_weights.T.copy(), np.zeros(squares.shape), squares)
 
     @classmethod
     def chi_square(cls, dof: Ints) -> Self:

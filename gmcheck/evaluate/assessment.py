@@ -12,7 +12,9 @@ import numpy as np
 
 from gmcheck.arrays import Bools
 from gmcheck.checks import missing, nds, run_residual_checks
+from gmcheck.checks.by_row import MonteCarlo
 from gmcheck.checks.inputs import EVERY_STEP, EVERY_STEP_SHARE, CheckInput, CheckOutput, Symptom
+from gmcheck.checks.prediction import updated_prediction
 from gmcheck.checks.selection import select
 from gmcheck.config.settings import Options
 from gmcheck.diagnosis.causes import find_causes
@@ -20,7 +22,7 @@ from gmcheck.diagnosis.faults import Checked
 from gmcheck.diagnosis.findings import diagnose
 from gmcheck.diagnosis.frozen import impossible_error, singular_note
 from gmcheck.diagnosis.records import Cause
-from gmcheck.diagnosis.signatures.mistakes import angle_wraps, updated_prediction
+from gmcheck.diagnosis.signatures.mistakes import angle_wraps
 from gmcheck.diagnosis.signatures.sample import Sample
 from gmcheck.diagnosis.timeline import timeline
 from gmcheck.diagnosis.wording import sentence
@@ -58,10 +60,10 @@ def assess(name: str, whole: CheckInput, usable: int) -> Assessment:
     sample = Sample.of(name, whole)
     warnings += singular_note(whole, sample) + missing.warnings(whole)
 
-    if not whole.stats.continuous.all():
+    if untested := int((~stats.continuous & (stats.particles == 0)).sum()):
         warnings.append(
-            f"{counted(int((~whole.stats.continuous).sum()), 'step')} with point masses, or with a "
-            "value that no component allows, can be tested by nds only"
+            f"{counted(untested, 'step')} with a value that no component allows can be tested by "
+            "nds only"
         )
     data = whole.smooth()
     outputs = run_residual_checks(data) if data else {}
@@ -72,6 +74,7 @@ def assess(name: str, whole: CheckInput, usable: int) -> Assessment:
     channel = ChannelResult(
         name, kind, names, runs, usable, (), (), timeline(whole), summarise(stats)
     )
+    channel = replace(channel, monte_carlo=MonteCarlo.of(whole))
     if gaps := stats.missing:
         channel = replace(channel, missing_rows=gaps.count, missing_share=gaps.count / gaps.due)
     return Assessment(
@@ -83,7 +86,7 @@ def assess(name: str, whole: CheckInput, usable: int) -> Assessment:
         tested=tested,
         frozen=impossible_error(whole),
         wraps=angle_wraps(sample),
-        updated=updated_prediction(few),
+        updated=updated_prediction(whole),
         sample=few,
         long_gap=bool(gaps and gaps.count and missing.has_long_gap(gaps)),
         warnings=tuple(warnings),

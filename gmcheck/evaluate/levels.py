@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from gmcheck.checks.inputs import EVERY_STEP
+from gmcheck.checks.inputs import EVERY_STEP, is_calibrated
 from gmcheck.config.checks import CHECKS
 from gmcheck.config.settings import Settings
 from gmcheck.distribution import NullDistribution, Spectra
@@ -36,7 +36,8 @@ def conclude(
     measured = any(found.channel.kind == "measurement" for found in assessments)
     channels = []
     for i, found in enumerate(assessments):
-        result, notes = judge(found, NullDistribution(spectra(i)), levels, measured)
+        null = NullDistribution(spectra(i), quick=is_calibrated(found.options))
+        result, notes = judge(found, null, levels, measured)
         channels.append(result)
         warnings += [f"{result.name}: {note}" for note in notes]
     return tuple(channels), warnings

@@ -6,21 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmcheck.arrays import Bools, Ints
+from gmcheck.arrays import Bools, Floats, Ints
+from gmcheck.checks.inputs import is_calibrated
 from gmcheck.config.settings import Options, Settings
 from gmcheck.distribution import DeferredSpectra, Spectra
+from gmcheck.distribution.samples import predictive
 from gmcheck.errors import LogError
 from gmcheck.model.channel import Block, Channel
 from gmcheck.residuals.blocks import reduce_block, take
 from gmcheck.residuals.gaps import Missing, find_gaps
 from gmcheck.residuals.mixtures import whitened_mixtures
+from gmcheck.residuals.order import conditioning_order
+from gmcheck.residuals.particles import DISTANCES
 from gmcheck.residuals.statistics import StepStatistics, collect
+from gmcheck.residuals.storage import Columns
 from gmcheck.residuals.truncation import largest_nis
 
 Progress = Callable[[float], None]
 
 # From here on, the cumulants of a sum of smooth mixtures usually give its tails.
 _MANY_STEPS = 20_000
+_KEPT_POINTS = 2**23  # point masses that are kept from the first pass: 128 MiB
 
 
 class Passes:
@@ -33,19 +39,20 @@ class Passes:
         self.path, self._advance = path, advance
         self._only_block: Block | None = None
         self._particles = False
+        self._points: list[Spectra] | None = None  # of every usable step, if all are point masses
+        self._sizes: Floats | None = None  # (N,) of particles, if they get their allowance
         self._dof: Ints | None = None  # (N,) kept if it settles the null distribution
         self.under_test = np.zeros(0, dtype=bool)  # of the usable steps, after the first pass
 
-    def statistics(self, as_logged: bool = False) -> StepStatistics:
-        """The first pass: the N steps left to test. `as_logged` ignores `gate`."""
+    def statistics(self, as_logged: bool = False, order: Ints | None = None) -> StepStatistics:
+        """The first pass: the N steps left to test. `as_logged` ignores `gate`, keeps the order of
+        the dimensions, and takes point masses by their moments. Otherwise the dimensions are
+        conditioned in the given `order`, or in one that the log's contents set."""
         channel, options = self.channel, self.options
         gate = None if as_logged or channel.kind == "state" else options.gate
 
         def reduced(blocks: Iterator[Block]) -> StepStatistics:
-            columns = (
-                reduce_block(channel, b, gate, options.tolerance) for b in self._blocks(0, blocks)
-            )
-            return collect(columns, int(channel.starts[-1]))
+            return collect(self._reduced(blocks, gate, as_logged, order), int(channel.starts[-1]))
 
         stats: StepStatistics = channel.first_pass(reduced)
         with about(self.path, channel.name):
@@ -54,13 +61,13 @@ class Passes:
             stats = replace(stats, missing=self._gaps(channel.missing, stats, gate))
         stats = stats.take(self.under_test)
         self._particles = not stats.continuous.all()
+        self._sizes = stats.particles if stats.ranked and is_calibrated(options) else None
         self._dof = stats.dof if gate is not None or stats.components.max() == 1 else None
         return stats
 
     def mixtures(self, chosen: Bools | None = None) -> Iterator[Block]:
         """The second pass: the N steps, or those of them where the (N,) mask is set."""
-        wanted, first = self.under_test.copy(), 0
-        wanted[self.under_test] = True if chosen is None else chosen
+        wanted, first = self._wanted(chosen), 0
         for block in self._blocks(
             1, [self._only_block] if self._only_block else self.channel.blocks()
         ):
@@ -76,14 +83,45 @@ class Passes:
         return list(self.stream_spectra(chosen))
 
     def stream_spectra(self, chosen: Bools | None = None) -> Iterable[Spectra]:
-        """The same, read only when it is used. A chi-square needs no pass."""
+        """The same, read only when it is used. A chi-square needs no pass, nor do points."""
         if self._dof is not None:
             return [Spectra.chi_square(self._dof if chosen is None else self._dof[chosen])]
+        spectra = self._logged_spectra(chosen)
+        if self._sizes is None:
+            return spectra
+        return predictive(spectra, self._sizes if chosen is None else self._sizes[chosen])
+
+    def _logged_spectra(self, chosen: Bools | None) -> Iterable[Spectra]:
+        if self._points:
+            ends = np.cumsum([len(block) for block in self._points])[:-1]
+            masks = zip(self._points, np.split(self._wanted(chosen), ends), strict=True)
+            return (block if own.all() else block.take(own) for block, own in masks if own.any())
         deferred = DeferredSpectra(
             lambda: (whitened_mixtures(self.channel, block) for block in self.mixtures(chosen))
         )
         steps = np.count_nonzero(self.under_test if chosen is None else chosen)
         return deferred if steps >= _MANY_STEPS and not self._particles else iter(deferred)
+
+    def _wanted(self, chosen: Bools | None) -> Bools:
+        """A mask over the N steps, as one over all usable steps."""
+        wanted = self.under_test.copy()
+        wanted[self.under_test] = True if chosen is None else chosen
+        return wanted
+
+    def _reduced(
+        self, blocks: Iterator[Block], gate: float | None, as_logged: bool, order: Ints | None
+    ) -> Iterator[Columns]:
+        kept, self._points = 0, []
+        for block in self._blocks(0, blocks):
+            if order is None and not as_logged:
+                order = conditioning_order(block)
+            columns = reduce_block(self.channel, block, order, gate, self.options.tolerance)
+            distances, kept = columns.pop(DISTANCES, None), kept + block.log_weights.size
+            if distances is None or kept > _KEPT_POINTS:
+                self._points = None
+            elif self._points is not None:
+                self._points.append(Spectra.of_points(block.log_weights, distances))
+            yield columns
 
     def _gaps(self, missing: Bools, stats: StepStatistics, gate: float | None) -> Missing:
         """Find the gaps, and take from `under_test` what a gate makes unfit to test."""

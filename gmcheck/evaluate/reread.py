@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gmcheck.arrays import Bools
-from gmcheck.checks.inputs import CheckInput
+from gmcheck.arrays import Bools, Floats
+from gmcheck.checks.inputs import CheckInput, is_calibrated
 from gmcheck.checks.selection import Selection, select
 from gmcheck.config.settings import Settings
 from gmcheck.distribution import NullDistribution
+from gmcheck.distribution.samples import predictive
 from gmcheck.errors import LogError
 from gmcheck.evaluate.passes import Passes
 from gmcheck.logs import open_log
@@ -45,10 +46,19 @@ class Reread:
         """(N,) the steps that are in Q."""
         return np.isin(np.arange(len(self.data.stats)), self.selection.index)
 
+    def logged_residuals(self) -> Floats:
+        """(N, n) the residuals with each dimension conditioned on those before it in the log."""
+        order = np.arange(len(self.data.names))
+        opened = (passes for source, _ in self._logs for passes in self._open(source))
+        return np.concatenate([passes.statistics(order=order).residual for passes in opened])
+
     def null_distribution(self) -> NullDistribution:
         """Of the selected steps."""
         logs = self._by_log(self.tested)
-        return NullDistribution([spectra for log, own in logs for spectra in log.spectra(own)])
+        spectra = [spectra for log, own in logs for spectra in log.spectra(own)]
+        if is_calibrated(self.data.options):
+            spectra = list(predictive(spectra, self.data.stats.particles[self.tested]))
+        return NullDistribution(spectra)
 
     def mixtures(self, wanted: Bools) -> Iterator[Block]:
         """The steps of `data` where the (N,) mask is set."""

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from gmcheck.escape import markdown
 from gmcheck.phrases import number, precise, probability
 from gmcheck.report.sentences import advice, common_causes, conditions, error_text, finding, tally
-from gmcheck.report.tables import SCORES
+from gmcheck.report.tables import SCORES, overconfident_rows
 from gmcheck.results import ChannelResult, CheckResult, LogResult, Outcome
 from gmcheck.version import __version__
 
-# GitHub refuses a comment over 64 KiB. There are at most five parts, and a line's texts are cut.
+# GitHub refuses a comment over 64 KiB. There are at most six parts, and a line's texts are cut.
 _PART_LINES = 20
 _PART_BYTES = 10_000
 _TEXT_CHARACTERS = 800
@@ -47,6 +47,12 @@ def render(outcome: Outcome) -> str:
     )
     causes = [f"- {_place(log.path)}: {_text(text)}" for _, log, text in ranked]
     warnings = [f"- {_place(log.path)}: {_text(w)}" for log in outcome.logs for w in log.warnings]
+    studies = [
+        f"- {_place(log.path)}: {_text(f'{channel.name}: {overconfident_rows(channel)}')}"
+        for log in worst_first
+        for channel in log.channels
+        if channel.monte_carlo
+    ]
     paragraphs = [
         f"## gmcheck {outcome.command}: {outcome.verdict.upper()}",
         *_overview(outcome),
@@ -54,6 +60,7 @@ def render(outcome: Outcome) -> str:
         *_part("Likely causes" if failed else "Advice", causes),
         *_table("Failed", failed),
         *_table("Passed", passed),
+        *_part("Over the runs", studies),
         *_part("Warnings", warnings),
     ]
     return "\n\n".join(paragraphs) + "\n"

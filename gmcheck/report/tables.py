@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from gmcheck.evaluate.summary import COVERAGE_SIGMAS
 from gmcheck.phrases import counted, listed, number, percent, precise
@@ -13,6 +14,7 @@ from gmcheck.results import ChannelResult, CheckResult
 SCORES = {"Mean NDS": "mean_nds", "Log score": "log_score"}
 # In a consistent log, over a tenth of the rows make half of the sum.
 _FEW_ROWS = 0.025
+_ROWS, _DIMENSIONS, _STRETCHES = 10, 6, 4  # shown of a Monte Carlo study
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,43 @@ def dimensions(channel: ChannelResult, most: int | None = None) -> Table | None:
         [rows[row] for row in sorted(worst)],
         note if len(worst) < len(rows) else "",
     )
+
+
+def overconfident_rows(channel: ChannelResult) -> str:
+    """Where the errors of runs that share their truth exceed the reported sigma; else nothing."""
+    if (study := channel.monte_carlo) is None:
+        return ""
+    name = f"A{NDS_NAMES[channel.kind]}"
+    shared = "their truth" if study.trajectories == 1 else f"{study.trajectories:,} trajectories"
+    lead = f"The runs share {shared}, and what they have in common counts once."
+    if not study.overconfident:
+        return f"{lead} The {name} over the runs is not too high at any row."
+    places = [f"{a}" if a == b else f"{a} to {b}" for a, b in study.overconfident[:_STRETCHES]]
+    if len(study.overconfident) > _STRETCHES:
+        places.append(f"{len(study.overconfident) - _STRETCHES:,} more stretches")
+    rows = "row" if len(places) == 1 and " " not in places[0] else "rows"
+    peak = max(zip(study.mean_nds, study.rows, strict=True))
+    return (
+        f"{lead} On this truth the filter is overconfident at {rows} {listed(places)}; the {name} "
+        f"over the runs reaches {number(peak[0])} at row {peak[1]}."
+    )
+
+
+def by_row(channel: ChannelResult) -> Table | None:
+    """The ANEES and RMSE of runs that share their truth, at the worst row of each tenth."""
+    if (study := channel.monte_carlo) is None:
+        return None
+    count, names = len(study.rows), list(study.rmse)[:_DIMENSIONS]
+    edges = sorted({count * part // _ROWS for part in range(_ROWS + 1)})
+    worst = [max(range(a, b), key=study.mean_nds.__getitem__) for a, b in pairwise(edges)]
+
+    def cells(i: int) -> tuple[str, ...]:
+        rmse = ("" if (x := study.rmse[name][i]) is None else number(x) for name in names)
+        return str(study.rows[i]), number(study.mean_nds[i]), *rmse
+
+    header = ("row", f"A{NDS_NAMES[channel.kind]}", *(f"RMSE {name}" for name in names))
+    note = "The worst row of each tenth; the JSON report has every row." * (count > _ROWS)
+    return Table(header, list(map(cells, worst)), note)
 
 
 def scores(test: CheckResult) -> Table | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcheck.arrays import Floats
+from gmcheck.arrays import Floats, Ints
 from gmcheck.model.channel import Block, Channel
 from gmcheck.model.cholesky import Cholesky
 from gmcheck.residuals.components import LARGEST, SLACK
@@ -10,15 +10,16 @@ from gmcheck.residuals.singular import rounding_of
 from gmcheck.residuals.storage import Columns
 
 
-def reduce_gaussians(channel: Channel, block: Block, factor: Cholesky) -> Columns:
-    """The columns of a block with G = 1. They hold only where its covariance is definite."""
-    steps = len(block.row)
+def reduce_gaussians(channel: Channel, block: Block, factor: Cholesky, order: Ints) -> Columns:
+    """The columns of a block with G = 1, whose `factor` has the dimensions in that `order`. They
+    hold only where its covariance is definite."""
+    steps, back = len(block.row), order.argsort()
     error = block.values - block.means[:, 0]
     free = factor.pivots > 0
     whole = bool(free.all())
     sigma = np.sqrt(np.maximum(factor.variances, 0.0))
     unit, pivots = (a if whole else np.where(free, a, 1.0) for a in (sigma, factor.pivots))
-    clipped = np.clip(error.T[:, None], -LARGEST * unit, LARGEST * unit, order="C")
+    clipped = np.clip(error.T[order, None], -LARGEST * unit, LARGEST * unit, order="C")
     residual = factor.solve(clipped if whole else clipped * free, pivots, LARGEST)
     q = np.einsum("igb,igb->b", residual, residual)
     dof = free.sum(axis=(0, 1))
@@ -26,23 +27,23 @@ def reduce_gaussians(channel: Channel, block: Block, factor: Cholesky) -> Column
     impossible = np.zeros(error.shape, dtype=bool)
     if not whole:
         rounding = rounding_of(block.values, block.means[:, 0], channel.value_epsilon)
-        impossible = ~free[:, 0].T & (np.abs(error) > SLACK * rounding)
+        impossible = ~free[back, 0].T & (np.abs(error) > SLACK * rounding)
 
     def tested(array: Floats) -> Floats:
-        return (array if whole else np.where(free, array, np.nan))[:, 0].T
+        return (array if whole else np.where(free, array, np.nan))[back, 0].T
 
     return {
         "error": error,
-        "sigma": sigma[:, 0].T,
+        "sigma": sigma[back, 0].T,
         "q": q,
         "dof": dof,
         "impossible": impossible,
         "continuous": np.ones(steps, dtype=bool),
-        "residual": tested(residual),
+        "residual": (residual := tested(residual)),
         "marginal": tested(clipped / unit),
         "has_density": np.ones(steps, dtype=bool),
         "log_score": -0.5 * (q + dof * np.log(2 * np.pi)) - np.log(pivots).sum(axis=(0, 1)),
         "modes": np.ones(steps, dtype=np.int64),
-        "inner": tested(residual),
+        "inner": residual.copy(),
         "inner_q": q.copy(),
     }

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from gmcheck.arrays import Floats, log_sum_exp
+from gmcheck.arrays import Bools, Floats, log_sum_exp
 from gmcheck.residuals.components import Components
 
 _UNDERFLOW = 1e-280
@@ -42,13 +42,36 @@ def transform(log_weights: Floats, components: Components) -> Residuals:
     return Residuals(joint, marginal, log_density, np.exp(given))
 
 
+def restricted(log_weights: Floats, members: Bools, components: Components) -> Floats:
+    """(n, B) joint residuals under the components where the (G, B) mask is set, and no others."""
+    members = members & (log_weights > -np.inf)
+    found = components.residuals[:, members.argmax(axis=0), np.arange(members.shape[1])]
+    steps = np.flatnonzero(members.sum(axis=0) > 1)
+    if steps.size:
+        given = np.where(members, log_weights, -np.inf)[:, steps]
+        for i, residuals in enumerate(components.residuals):
+            given -= given.max(axis=0)
+            weights = np.exp(given)
+            total = weights.sum(axis=0)
+            given -= np.log(total)
+            found[i, steps] = _normal_score(given, weights / total, residuals[:, steps])
+            given += components.log_densities[i][:, steps]
+    return found
+
+
 def _normal_score(log_weights: Floats, weights: Floats, residuals: Floats) -> Floats:
     """Normal quantile of sum_g w_g Phi(residual_g), by way of the smaller tail."""
     if len(residuals) == 1:
         return residuals[0]
     # Each component adds its own smaller tail to one side, and takes it from the other.
     negative = np.signbit(residuals)
-    small = np.einsum("gb,gb->b", weights, np.copysign(special.ndtr(-np.abs(residuals)), residuals))
+    tails = -np.abs(residuals)
+    if np.count_nonzero(weights) < weights.size / 2:
+        live = np.flatnonzero(weights)
+        tails.put(live, special.ndtr(tails.take(live)))
+    else:
+        special.ndtr(tails, out=tails)
+    small = np.einsum("gb,gb->b", weights, np.copysign(tails, residuals))
     below = np.einsum("gb,gb->b", weights, ~negative) - small
     above = np.einsum("gb,gb->b", weights, negative) + small
     side = np.where(below < above, 1.0, -1.0)

@@ -31,19 +31,26 @@ class StepStatistics:
     rejection: Floats  # (N,) the chance that the gate rejects the step's measurement
     dof: Ints  # (N,) directions with variance
     impossible: Bools  # (N, n) an error where the mixture claims none
-    # False for particles, and for a value that no component can have produced. The fields below
-    # then come from the Gaussian with the mixture's moments: mean 0 and variance 1, but not normal.
+    # False for point masses, whose residuals come from ranks, and for a value that no component
+    # can have produced, whose residuals are those of the Gaussian with the mixture's moments.
     continuous: Bools  # (N,)
-    residual: Floats  # (N, n) Rosenblatt
+    residual: Floats  # (N, n) Rosenblatt, with the dimensions conditioned as `order` says
     marginal: Floats  # (N, n) normal score of each dimension on its own
-    has_density: Bools  # (N,) no component is singular; otherwise that Gaussian gives the score
+    has_density: Bools  # (N,) no component is singular; otherwise the moments give the score
     log_score: Floats  # (N,) log density of the value
     components: Ints  # (N,) those that have weight
     modes: Ints  # (N,) well-separated modes
     inner: NDArray[np.float32]  # (N, n) residual under the likeliest component
     inner_q: Floats  # (N,) squared residual under each component, averaged by responsibility
-    # (N, K, 6): rank, variance, visited and expected of `submixtures.Visits`.
-    visits: NDArray[np.float32]
+    visits: NDArray[np.float32]  # (N, K, 6) of `submixtures.Modes`
+    # The next three are set for a state, at the steps with separate modes.
+    outlying: NDArray[np.float32]  # (N, 2) of `submixtures.Modes`
+    mode_weight: Floats  # (N,) of the mode that the value is in
+    within: NDArray[np.float32]  # (N, n) Rosenblatt residual under that mode alone
+    # (N,) the effective sample size of point masses: infinite if the value is one of them, and
+    # zero for other steps.
+    particles: Floats
+    radial: Floats  # (N,) there, the chi-square quantile of the rank of the value's distance
     missing: Missing | None = None  # of a measurement channel, whichever steps are taken
 
     def __len__(self) -> int:
@@ -51,9 +58,15 @@ class StepStatistics:
 
     @cached_property
     def squares(self) -> Floats:
-        """(N,) squared length of the residual: how surprising the step is."""
+        """(N,) squared norm of the residual: a chi-square for a consistent filter."""
         residual = np.where(np.isnan(self.residual), 0.0, self.residual)
-        return np.einsum("bi,bi->b", residual, residual)
+        squares = np.einsum("bi,bi->b", residual, residual)
+        return np.where(self.particles > 0, self.radial, squares) if self.ranked else squares
+
+    @cached_property
+    def ranked(self) -> bool:
+        """Whether any residuals come from ranks among point masses."""
+        return bool(self.particles.any())
 
     def take(self, keep: Bools) -> "StepStatistics":
         """The steps where the (N,) mask is set."""
@@ -75,7 +88,10 @@ def collect(parts: Iterable[Columns], most: int) -> StepStatistics:
     """Join the columns of a channel's blocks, which have at most that many steps in all."""
     whole: dict[str, Any] = join_blocks(parts, most)
     steps, n = whole["error"].shape
-    whole.setdefault("visits", np.broadcast_to(np.float32(0), (steps, len(RANKINGS) + n, 6)))
+    for name, shape in (("visits", (len(RANKINGS) + n, 6)), ("outlying", (2,)), ("within", (n,))):
+        whole.setdefault(name, np.broadcast_to(np.float32(0), (steps, *shape)))
+    for name in ("mode_weight", "particles", "radial"):
+        whole.setdefault(name, np.broadcast_to(0.0, steps))
     if "raw_q" not in whole:
         whole["raw_q"], whole["expected_q"] = whole["q"], whole["dof"].astype(np.float64)
         whole["rejection"] = np.broadcast_to(0.0, steps)

@@ -4,6 +4,7 @@ Inside a gate g, a consistent filter's NIS has the cdf F(q) / F(g^2). The chi-sq
 that PIT is distributed as the NIS of a Gaussian that was never gated, so no check needs to know.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,9 @@ from gmcheck.distribution import Spectra
 from gmcheck.distribution.inversion.terms import step_cdf
 from gmcheck.model.channel import Block, Channel
 from gmcheck.model.cholesky import factorize
-from gmcheck.residuals.mixtures import generator_of, reduce_mixtures, whiten_block
+from gmcheck.model.whitening import Whitening
+from gmcheck.residuals.draws import uniforms
+from gmcheck.residuals.mixtures import whiten_block
 from gmcheck.residuals.storage import Columns
 
 # An NIS this little beyond the gate is on it: the filter may have worked in single precision.
@@ -22,7 +25,7 @@ _ROUNDING = 1e-6
 # The absolute accuracy of a mixture's cdf.
 _RESOLVED = 1e-12
 _SAMPLED = 200  # steps of a block
-_RESIDUALS = ("continuous", "residual", "marginal", "modes", "inner", "inner_q", "visits")
+_RESIDUALS = ("continuous", "residual", "marginal", "modes", "inner", "inner_q", "visits", "radial")
 
 
 def largest_nis(gate: float) -> float:
@@ -31,7 +34,12 @@ def largest_nis(gate: float) -> float:
 
 
 def ungate(
-    channel: Channel, block: Block, columns: Columns, gate: float, tolerance: float
+    channel: Channel,
+    block: Block,
+    columns: Columns,
+    gate: float,
+    tolerance: float,
+    reduce: Callable[[Block], Columns],
 ) -> Columns:
     """The columns that change under a gate. Steps outside it stay as they are.
 
@@ -54,8 +62,8 @@ def ungate(
         spectra = Spectra.of(block.log_weights, white.offsets, white.whitened(block.covariances))
         below, kept = step_cdf(spectra, np.minimum(raw, edge)), step_cdf(spectra, edge)
         q = np.where(inside, _quantile(below, np.maximum(kept - below, _RESOLVED), dof), raw)
-        completed = _completed(block, white.mean, white.matrix, edge)
-        found = reduce_mixtures(channel, completed, block.cholesky)
+        completed = _completed(block, white, edge)
+        found = reduce(completed)
         changed = {name: found[name] for name in _RESIDUALS if name in found}
         rejection = 1 - (kept if tolerance == 1 else step_cdf(spectra, edge / tolerance**2))
         expected = np.full(len(q), _mean_inside(spectra, edge))
@@ -80,15 +88,24 @@ def _mean_inside(spectra: Spectra, edge: float) -> float:
     return edge * (1 - float(2 * (nodes * weights) @ ratio(cdf[:-1], cdf[-1])))
 
 
-def _completed(block: Block, mean: Floats, whitening: Floats, edge: float) -> Block:
+def _completed(block: Block, white: Whitening, edge: float) -> Block:
     """The block with values that are draws from the whole mixture, by data augmentation.
 
     A truncated mixture has no radial symmetry to undo the gate with. So each step makes one draw
-    from its mixture, and takes that for its value only if it falls outside the gate.
+    from its mixture, and takes that for its value only if it falls outside the gate. Components
+    and dimensions are sorted first, so that their order in the log does not change the draw.
     """
-    rng, each = generator_of(block), np.arange(len(mean))
-    drawn = each, (block.log_weights + rng.gumbel(size=block.log_weights.shape)).argmax(axis=1)
-    lower = factorize(block.covariances[drawn][:, None]).lower[:, :, 0]
-    draws = block.means[drawn] + np.einsum("ikb,bk->bi", lower, rng.standard_normal(mean.shape))
-    outside = (np.einsum("bij,bj->bi", whitening, draws - mean) ** 2).sum(axis=1) >= edge
+    steps, _, n = block.means.shape
+    random, each = uniforms(block, white, n + 1), np.arange(steps)[:, None]
+    error = ratio(block.values - white.mean, white.sigma)
+    gaps = ratio(block.values[:, None] - block.means, white.sigma[:, None]).clip(-1e100, 1e100)
+    order = np.lexsort((block.log_weights, np.round(np.log1p((gaps**2).sum(axis=2)), 9)), axis=1)
+    below = np.exp(block.log_weights)[each, order].cumsum(axis=1)
+    drawn = each[:, 0], order[each[:, 0], (below >= random[:, n:] * below[:, -1:]).argmax(axis=1)]
+    dims = error.argsort(axis=1)
+    covariances = block.covariances[drawn][each[..., None], dims[..., None], dims[:, None]]
+    lower = factorize(covariances[:, None]).lower[:, :, 0]
+    draws = block.means[drawn]
+    draws[each, dims] += np.einsum("ikb,bk->bi", lower, special.ndtri(random[:, :n]))
+    outside = (np.einsum("bij,bj->bi", white.matrix, draws - white.mean) ** 2).sum(axis=1) >= edge
     return replace(block, values=np.where(outside[:, None], draws, block.values))

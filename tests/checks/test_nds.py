@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import gmcheck
 from gmcheck.scenarios import simulate
-from tests.support.checking import as_measurements, checked, diagnosis, outcome, slow, white
+from tests.support.checking import as_measurements, diagnosis, outcome, slow, white
 from tests.support.commands import report_of
 from tests.support.processes import gaussian_log
 from tests.support.ruben import Series, joined, terms_of
@@ -102,10 +102,10 @@ def test_point_masses_follow_the_binomial_distribution():
         "covariances": np.zeros((steps, 2, 1, 1)),
         "truth": (np.arange(steps) < rare).astype(float)[:, None],
     }
-    entry = checked({"state": state}, spacing=1)
-    (found,) = entry["tests"]
+    found = outcome({"state": state}, spacing=1)
     assert found["p_value"] == pytest.approx(stats.binom.sf(rare - 1, steps, 0.1), rel=1e-6)
-    assert "nds only" in entry["warnings"][-1]
+    sensor = outcome(as_measurements({"state": state}))
+    assert sensor["p_value"] == pytest.approx(found["p_value"])
 
 
 def test_a_rare_wide_component_sets_the_threshold():

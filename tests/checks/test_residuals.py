@@ -60,6 +60,13 @@ def test_bias_is_in_the_users_units_and_has_the_estimates_sign():
     assert "too high" in found["summary"]
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_interval_of_a_bias_excludes_zero_only_where_the_test_does(seed):
+    found = outcome(gaussian_log(slow(150, [0.97, 0.5], seed) + np.array([0, 0.45])), "bias")
+    excluded = any(low * high > 0 for low, high in (d["interval"] for d in found["dims"].values()))
+    assert found["p_value"] < 0.05 or not excluded
+
+
 def test_errors_that_are_only_too_large_are_not_called_biased():
     assert "Biased" not in diagnosis(gaussian_log(10 * white(300)))
 

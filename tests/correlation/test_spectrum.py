@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy import fft, optimize, special
 
-from gmcheck.correlation.cosines import Cosines
-from gmcheck.correlation.null_fit import fitted_shares, mean_deviance
+from gmcheck.correlation.runs import SharedTruth
 from gmcheck.correlation.saddlepoint import normal_score
 from gmcheck.correlation.sample_acf import lagged_sums
-from gmcheck.correlation.spectrum import Spectrum
+from gmcheck.correlation.spectrum import Cosines, Spectrum, fitted_shares, mean_deviance
 from tests.support.checking import slow, white
 
 
@@ -80,6 +79,23 @@ def test_the_saddlepoint_against_a_sum_of_two_exponentials(value):
     upper = (a * np.exp(-value / a) - b * np.exp(-value / b)) / (a - b)
     score = normal_score(value, np.array([a, b]), np.array([2.0, 2.0]))
     assert special.ndtr(-abs(score)) == pytest.approx(min(upper, 1 - upper), rel=0.1)
+
+
+@pytest.mark.parametrize("value", [5.0, 50.0, 500.0])
+def test_the_saddlepoint_overstates_the_tail_of_one_dominant_term_by_17_percent_at_most(value):
+    score = normal_score(value, np.array([1.0, 1e-9]), np.array([1.0, 1.0]))
+    assert 1 < special.ndtr(-score) / special.chdtrc(1, value) < 1.17
+
+
+def test_runs_that_share_their_truth_are_split_as_in_an_analysis_of_variance():
+    runs, rows = 7, 40
+    table = 2 + white(rows)[:, 0] + white(runs, rows, seed=1)
+    shared = SharedTruth(np.tile(np.arange(rows), runs))
+    found = Spectrum.of(Cosines.of(np.repeat(np.arange(runs), rows), table.reshape(1, -1), shared))
+    common = found.octave >= 0
+    assert [found.dof[common].sum(), found.dof.sum()] == pytest.approx([rows, runs * rows])
+    assert found.share[common].sum() == pytest.approx(np.mean(table.mean(axis=0) ** 2))
+    assert found.share[~common].sum() == pytest.approx(table.var(axis=0).mean())
 
 
 def test_lagged_sums_stay_within_runs():

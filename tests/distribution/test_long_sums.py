@@ -95,3 +95,12 @@ def test_a_log_gets_the_same_result_when_its_spectra_are_deferred(name, monkeypa
     found = outcome(log)
     for key in ("Q", "tau", "p_value"):
         assert found[key] == pytest.approx(expected[key], rel=1e-9)
+
+
+def test_a_tail_too_small_for_a_float_is_bounded_without_eigenvalues(monkeypatch):
+    whitened = mixtures(20_000, 3)
+    quick = NullDistribution(DeferredSpectra(lambda: [whitened]), quick=True)
+    general = by_inversion(whitened, monkeypatch)
+    bound, exact = (null.upper(3 * general.mean) for null in (quick, general))
+    assert exact.log_value < bound.log_value == bound.log_error < -745
+    assert "steps" not in vars(quick)

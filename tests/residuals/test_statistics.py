@@ -15,7 +15,7 @@ def statistics(weights, means, covariances, truth):
     parts = {"weights": weights, "means": means, "covariances": covariances}
     state = {k: np.broadcast_to(a, (steps, *np.shape(a))) for k, a in parts.items()}
     with open_log({"state": state | {"truth": np.array(truth)}}, Settings()) as log:
-        return Passes(log.path, log.channels[0], Settings()).statistics()
+        return Passes(log.path, log.channels[0], Settings()).statistics(as_logged=True)
 
 
 def parts(mixture):
@@ -119,7 +119,7 @@ def test_gaussians_in_any_units_and_of_any_rank_match_a_direct_calculation(n):
     errors, covariances = (roots @ z[..., None])[..., 0], roots @ roots.mT
     state = {"means": np.zeros((size, n)), "covariances": covariances, "truth": errors}
     with open_log({"state": state}, Settings()) as log:
-        found = Passes(log.path, log.channels[0], Settings()).statistics()
+        found = Passes(log.path, log.channels[0], Settings()).statistics(as_logged=True)
     assert found.dof.tolist() == np.count_nonzero(z, axis=1).tolist()
     assert found.q == pytest.approx((z**2).sum(axis=1), rel=1e-5)
     plain = np.s_[2::3]

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import special
 
+from tests.support import kalman
+
 
 def bank(rng, gains, offsets, prior, steps, decay, walk, spread):
     """The log of a scalar state that is read as gain * state + offset + unit noise, where one pair
@@ -45,3 +47,24 @@ def ambiguity(rng):
     """A carrier phase that is off by a whole number of cycles, of a state that stays near zero."""
     cycles = np.arange(-3, 4)
     return bank(rng, np.ones(7), 2.0 * cycles, np.full(7, 1 / 7), 300, 0.995, 0.3, 3.0)
+
+
+_TRACKER = kalman.tracker(200)
+
+
+def unresolved(rng, weight, runs=None, chance=None, apart=30.0, wide=1.0):
+    """A tracker with a second mode of that weight, `apart` along x and `wide` times as wide, which
+    no measurement resolves. Each run's truth is in it with the given `chance`, by default rightly.
+    """
+    errors = _TRACKER.errors(rng, runs or 1)
+    shift, second = apart * np.eye(4)[0], rng.random((len(errors), 1, 1))
+    covariances = _TRACKER.covariances[:, None] * np.array([1, wide**2])[:, None, None]
+    state = {
+        "weights": np.broadcast_to([1 - weight, weight], (*errors.shape[:2], 2)),
+        "means": np.broadcast_to([0 * shift, shift], (*errors.shape[:2], 2, 4)),
+        "covariances": np.broadcast_to(covariances, (len(errors), *covariances.shape)),
+        "truth": np.where(
+            second < (weight if chance is None else chance), shift + wide * errors, errors
+        ),
+    }
+    return {"state": {name: array if runs else array[0] for name, array in state.items()}}

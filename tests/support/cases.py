@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from gmcheck.arrays import Floats
 from gmcheck.scenarios import Datasets, simulate
-from tests.support import banks, irregular, kalman, mistuned, processes
+from tests.support import banks, irregular, kalman, mistuned, monte_carlo, particles, processes
 
 Case = Callable[[int, int], list[Datasets]]
 
@@ -142,6 +142,35 @@ HELD_OUT: dict[str, Case] = {
 }
 CONSISTENT = DEVELOPMENT | HELD_OUT
 
+
+def varied(make: Callable[..., Datasets], *arguments: Any, **keys: Any) -> Case:
+    return one_by_one(lambda rng: make(rng, *arguments, **keys))
+
+
+def one_draw(density: float, runs: int, **fault: float) -> Case:
+    """Runs that share one trajectory, which is drawn from the filter's own model."""
+    draw, study = monte_carlo.drawn, monte_carlo.study
+    return one_by_one(lambda rng: study(rng, draw(rng, density), density, runs, **fault))
+
+
+# Good filters whose steps or runs are not separate draws, and particles.
+STRUCTURED: dict[str, Case] = {
+    **{
+        f"unresolved mode of weight {w}": varied(banks.unresolved, w)
+        for w in (0.02, 0.05, 0.1, 0.3)
+    },
+    "weight 0.05, 3 times as wide": varied(banks.unresolved, 0.05, wide=3.0),
+    "weight 0.1, a sixth as far away": varied(banks.unresolved, 0.1, apart=5.0),
+    "weight 0.05, 10 runs": varied(banks.unresolved, 0.05, runs=10),
+    "5 runs on one drawn trajectory": one_draw(5.0, 5),
+    "20 runs on one drawn trajectory": one_draw(0.5, 20),
+    "20 runs on one designed turn": varied(monte_carlo.study, monte_carlo.designed(), 5.0, 20),
+    "500 weighted particles": varied(particles.sampled, 500, spread=1.5),
+    "500 heavy-tailed particles": varied(particles.heavy_tailed, 500),
+    "bootstrap filter, 1,000 particles": varied(particles.bootstrap, 1000),
+    "20 particles": varied(particles.sampled, 20),
+}
+
 FAULTY: dict[str, Case] = {
     "IMM, sensor biased by 6 m": tuned("tracker, IMM", offset=-0.6),
     "3 of 6 states 1.35 times too large, 3 too small": ar(300, rho=[0.5] * 6).times(
@@ -157,4 +186,10 @@ FAULTY: dict[str, Case] = {
     "AR(1) 0.5, biased by 0.7 sigma": ar(rho=0.5, shift=0.7),
     "the same, T = 500": ar(500, rho=0.5, shift=0.7),
     "always between two modes": ar(rho=0.5, log=around(0.0)),
+    "20 runs, a mode of weight 0.1 true in half": varied(banks.unresolved, 0.1, 20, chance=0.5),
+    "20 runs on one turn, too little process noise": varied(
+        monte_carlo.study, monte_carlo.designed(), 0.1, 20
+    ),
+    "20 runs on one trajectory, sensor 1.3 times noisier": one_draw(0.5, 20, sensor=1.3),
+    "500 particles, 1.5 times too large": varied(particles.sampled, 500, scale=1.5),
 }

@@ -7,8 +7,9 @@ from scipy import special
 
 from gmcheck.config.settings import Options, Settings
 from gmcheck.evaluate import check_log
-from tests.support.cases import ALPHA, CONSISTENT, FAULTY
+from tests.support.cases import ALPHA, CONSISTENT, FAULTY, STRUCTURED
 
+GROWTH = np.geomspace(1, 3, 12)
 _ALL = Settings(options=Options(checks=("all",)))
 
 
@@ -17,13 +18,16 @@ def log_p_values(log):
 
     A check counts alone, on the first channel that has it, which is the state.
     """
-    default, gated = (check_log(log, settings, ALPHA) for settings in (Settings(), _ALL))
+    default = check_log(log, Settings(), ALPHA)
+    tests = [test for channel in default.channels for test in channel.tests]
+    # Gating on every check only makes `scale` one-sided, which at most halves its p-value.
+    quiet = min(test.log_p for test in tests) > math.log(2 * ALPHA)
+    gated = default if quiet else check_log(log, _ALL, ALPHA)
     found = {}
     for result in (gated, default):
         for channel in sorted(result.channels, key=lambda channel: channel.kind != "state"):
             for test in channel.tests:
                 found.setdefault(test.check, test.log_p)
-    tests = [test for channel in default.channels for test in channel.tests]
     advised = any(test.verdict == "fail" and not test.gating for test in tests)
     advised |= default.verdict == "pass" and any(c.diagnosis for c in default.channels)
     (state,) = (channel for channel in default.channels if channel.kind == "state")
@@ -38,7 +42,7 @@ def log_p_values(log):
 
 
 def work(name, seed, count):
-    return [log_p_values(log) for log in (CONSISTENT | FAULTY)[name](seed, count)]
+    return [log_p_values(log) for log in (CONSISTENT | STRUCTURED | FAULTY)[name](seed, count)]
 
 
 def extremes(name, seed, runs, keep):
@@ -59,6 +63,20 @@ def extremes(name, seed, runs, keep):
     chosen = set(np.argsort(-squares.sum(axis=(1, 2)))[:keep])
     chosen.update(*(np.argsort(-each)[: keep // 4] for each in others))
     return [log_p_values(case.log(errors[run])) for run in sorted(chosen)]
+
+
+def reversals(name, seed, count):
+    """For each log, whether it fails at some size of its errors and passes at a larger one."""
+    found = []
+    for log in CONSISTENT[name](seed, count):
+        state = log["state"]
+        mean = state["means"]
+        if "weights" in state:
+            mean = np.einsum("...g,...gi->...i", state["weights"], np.nan_to_num(mean))
+        logs = ({"state": state | {"truth": mean + k * (state["truth"] - mean)}} for k in GROWTH)
+        failed = np.array([check_log(each, Settings(), ALPHA).verdict == "fail" for each in logs])
+        found.append(bool((failed[:-1] & ~failed[1:]).any()))
+    return found
 
 
 def known_dynamics(name, seed, runs):

@@ -78,6 +78,15 @@ class Taylor:
         tail, density = (log_scale + log(float(each.real.sum())) for each in (terms, values))
         return Tails.of(c > 0, tail, 0.0, log_scale + log(error), density, True)
 
+    def bound(self, x: float) -> float:
+        """Chernoff's bound on the log of the smaller tail, K(c) - c x, at the best tilt c for which
+        the polynomial and its remainder hold."""
+        excess = float(x - self.mean)
+        size = np.linspace(0, _LARGEST_TILT / self._growth, 65)
+        remainder = size ** (ORDER - 1) * (self._sizes[-2] + self._sizes[-1] * size)
+        c = np.copysign(size, excess)
+        return float((self._cgf(c) + remainder - c * excess).min())
+
     def _saddle(self, excess: float) -> float:
         """By Newton's method. Any point near it gives the same result."""
         slope, curvature = self._cgf.deriv(), self._cgf.deriv(2)

@@ -63,7 +63,7 @@ def draw(channel: str, data: CheckInput, angles: tuple[int, ...]) -> Plot | None
     canvas.legend(figure, 6)
 
     caption = (
-        "Each mark is an estimate, coloured by the NEES of its step in all tested dimensions. "
+        "Each mark is an estimate, coloured by its squared residual, the NEES of a Gaussian. "
         "Trouble that keeps to turns or to one place points at the motion model or at a sensor."
     )
     caption += f" One step in {stride:,} is drawn." * (stride > 1)

@@ -46,6 +46,9 @@ def _write_channel(out: Terminal, channel: ChannelResult, verbose: bool) -> None
         out.table(table, _BODY)
     if (verbose or channel.verdict == "fail") and (factors := tables.inflation(channel)):
         out.write(factors, 2)
+    if table := tables.by_row(channel):
+        out.write(tables.overconfident_rows(channel), 2)
+        out.table(table, _BODY)
     # Errors that are too small are worth a strip only where they may be why a test failed.
     dull = {0} if channel.verdict == "fail" else {0, -1}
     if channel.timeline is not None and (verbose or set(channel.timeline.grades) - dull):
