@@ -154,11 +154,15 @@ def _scan(
         best = int(((squares - unit * dof) / np.sqrt(np.maximum(dof, 1))).argmax())
         yield best * stride, width, squares[best], dof[best], len(squares)
         # The next windows are four of these that do not overlap, and start one of them apart.
-        squares, dof = (
-            np.convolve(each[:: width // stride], np.ones(_GROWTH), "valid")
-            for each in (squares, dof)
-        )
+        squares, dof = (_running_sums(each[:: width // stride]) for each in (squares, dof))
         width, stride = _GROWTH * width, width
+
+
+def _running_sums(values: Floats) -> Floats:
+    sums = values[: max(len(values) - _GROWTH + 1, 0)].copy()
+    for shift in range(1, _GROWTH):
+        sums += values[shift:][: len(sums)]
+    return sums
 
 
 def _bias(data: CheckInput) -> _Part:

@@ -28,6 +28,9 @@ _BORDERLINE = 2.5  # a normal score: p = 0.006, about the level of one channel a
 # One run cannot tell small errors from a large constant that was drawn near zero. Where the
 # spectrum is flat over its first three octaves, such a constant has half the variance at most.
 _PLATEAU, _HIDDEN = 7, 0.5
+# With this many effective degrees of freedom, no slow regime holds over 1% of the steps. Regimes
+# then hardly move the scale of a borderline result, and finding them would double its cost.
+_AMPLE = 1e4
 _QUIET = 1.0  # a score below this is far from any level, so further views are not computed
 
 
@@ -38,11 +41,12 @@ class Size:
     model: CorrelationModel
     sign: int
     scale: float = 1.0
+    stationary: bool = False  # leave the regimes out
 
     @cached_property
     def overall(self) -> float:
         """The normal score of the sum of squares; a large one is strong evidence."""
-        if self.model.independent or self._stationary <= _QUIET:
+        if self.stationary or self.model.independent or self._stationary <= _QUIET:
             return self._stationary
         return min(self._stationary, max(self._by_regime(), _QUIET))
 
@@ -89,7 +93,7 @@ class Size:
         low, high, last = 0.0, math.inf, (0.0, 0.0)
         x = math.log1p(score * math.sqrt(2 / model.effective_dof)) / 2
         for _ in range(12):
-            size = Size(model, 1, unit * math.exp(x))
+            size = Size(model, 1, unit * math.exp(x), model.effective_dof > _AMPLE)
             if abs(size.overall - score) < 0.05:
                 break
             low, high = (x, high) if size.overall < score else (low, x)

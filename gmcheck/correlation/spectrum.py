@@ -89,16 +89,17 @@ class Cosines:
             deviations=self.deviations and self.deviations.along(directions),
         )
 
-    def energy(self) -> Iterator[tuple[Floats, Floats]]:
-        """For a few series at a time, the (j, L) sums of squares in each bin, and the (L,) numbers
-        of terms in them."""
+    def bands(self) -> Iterator[tuple[NDArray[Any], ...]]:
+        """For a few series at a time: the series, first bin, size and energy of each band."""
         single = self.bins[-1] == len(self.bins) - 1
-        counts = np.ones(len(self.bins)) if single else np.bincount(self.bins).astype(float)
+        levels = _levels(np.ones(len(self.bins)) if single else np.bincount(self.bins) * 1.0)
         for batch in _batches(self.values):
-            squares = self.values[batch] ** 2
+            energy = self.values[batch] ** 2
             if not single:
-                squares = np.array([np.bincount(self.bins, each) for each in squares])
-            yield squares, counts
+                energy = np.array([np.bincount(self.bins, each) for each in energy])
+            energy += _TINY
+            series, *others = _bands(energy, levels)
+            yield batch.start + series, *others
 
 
 @dataclass(frozen=True)
@@ -121,16 +122,13 @@ class Spectrum:
         """
         parts, steps = [], (cosines.deviations or cosines).steps
         for each in filter(None, (cosines, cosines.deviations)):
-            first = 0
-            for energy, counts in each.energy():
-                series, start, dof, sums = _bands(energy + _TINY, counts)
+            for series, start, dof, sums in each.bands():
                 octave, dof = np.frexp(start)[1].astype(np.int64), dof * each.weight
                 if each is cosines:
                     dof[start == 0] = dof[start == 0].clip(1)
                 else:
                     octave[:], start = _BETWEEN_RUNS, start + steps
-                parts.append((first + series, octave, dof, sums / each.steps, start))
-                first += len(energy)
+                parts.append((series, octave, dof, sums / each.steps, start))
         series, octave, dof, variance, start = map(np.concatenate, zip(*parts, strict=True))
         order, lengths = np.lexsort((start, series)), np.full(len(cosines.mean), float(steps))
         return cls(series[order], octave[order], dof[order], variance[order], cosines.mean, lengths)
@@ -303,11 +301,11 @@ def _batches(series: Floats) -> list[slice]:
     return [slice(start, start + size) for start in range(0, len(series), size)]
 
 
-def _bands(energy: Floats, dof: Floats) -> tuple[NDArray[Any], ...]:
+def _bands(energy: Floats, levels: list[tuple[Floats, Floats]]) -> tuple[NDArray[Any], ...]:
     """The series, first bin, size and energy of each band, from (k, L) energies in L bins."""
     series, node = np.arange(len(energy)), np.zeros(len(energy), dtype=int)
     bands = []
-    for depth, (sums, counts, split) in reversed(list(enumerate(_tree(energy, dof)))):
+    for depth, (sums, counts, split) in reversed(list(enumerate(_tree(energy, levels)))):
         exists = node < len(counts)
         series, node = series[exists], node[exists]
         halved = split[series, node]
@@ -318,24 +316,47 @@ def _bands(energy: Floats, dof: Floats) -> tuple[NDArray[Any], ...]:
     return tuple(map(np.concatenate, zip(*bands, strict=True)))
 
 
-def _tree(energy: Floats, dof: Floats) -> list[tuple[Floats, Floats, Bools]]:
-    """For bands 1, 2, 4, ... bins wide: their energy, their size, and whether to halve them."""
-    levels = [(energy, dof, np.zeros(energy.shape, dtype=bool))]
-    cost = dof * np.log(energy / dof)  # -2 log likelihood, but for a constant
+def _levels(dof: Floats) -> list[tuple[Floats, Floats]]:
+    """For bands 1, 2, 4, ... bins wide: their sizes, and the criterion's penalty for halving them.
+
+    Its sample size is the number of coefficients up to the band's end.
+    """
+    levels = [(dof, dof)]
     while len(dof) > 1:
-        odd = len(dof) % 2
-        energy, dof, halves = _pairs(energy), _pairs(dof), _pairs(cost)
-        cost = dof * np.log(energy / dof)
-        # The sample size of the criterion is the number of coefficients up to the band's end.
-        halves[:, : len(dof) - odd] += np.log(np.cumsum(dof[: len(dof) - odd]))
-        split = halves < cost
-        split[:, 0] = True
-        np.minimum(cost, halves, out=cost)
-        levels.append((energy, dof, split))
+        odd, dof = len(dof) % 2, _pairs(dof)
+        penalty = np.log(np.cumsum(dof))
+        penalty[len(dof) - odd :] = 0  # a band without a second half
+        levels.append((dof, penalty))
     return levels
 
 
+def _tree(
+    energy: Floats, levels: list[tuple[Floats, Floats]]
+) -> list[tuple[Floats, Floats, Bools]]:
+    """For each of the `levels`: the bands' energy, their size, and whether to halve them."""
+
+    def deviance(energy: Floats, dof: Floats) -> Floats:
+        """-2 log likelihood, but for a constant."""
+        found = energy / dof
+        return np.multiply(np.log(found, out=found), dof, out=found)
+
+    tree = [(energy, levels[0][0], np.zeros(energy.shape, dtype=bool))]
+    cost = deviance(energy, levels[0][0])
+    for dof, penalty in levels[1:]:
+        energy, halves = _pairs(energy), _pairs(cost)
+        cost = deviance(energy, dof)
+        halves += penalty
+        split = halves < cost
+        split[:, 0] = True
+        np.minimum(cost, halves, out=cost)
+        tree.append((energy, dof, split))
+    return tree
+
+
 def _pairs(values: Floats) -> Floats:
-    sums = values[..., ::2].copy()
-    sums[..., : values.shape[-1] // 2] += values[..., 1::2]
+    """The sums of neighbours along the last axis. An odd one at the end stays alone."""
+    pairs = values.shape[-1] // 2
+    sums = np.empty((*values.shape[:-1], values.shape[-1] - pairs))
+    sums[..., -1] = values[..., -1]
+    np.add(values[..., : 2 * pairs : 2], values[..., 1::2], out=sums[..., :pairs])
     return sums
