@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gmcheck.checks.inputs import Symptom
 from gmcheck.diagnosis.records import Finding
-from gmcheck.diagnosis.signatures.sample import Sizes
+from gmcheck.diagnosis.sample import Sizes
 from gmcheck.diagnosis.timeline import whereabouts
 
 # A specific finding comes before the general ones that it causes. Any other topic follows these.

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from gmcheck.checks.inputs import CheckInput, Symptom
-from gmcheck.diagnosis.signatures.mistakes import unit_norm
-from gmcheck.diagnosis.signatures.sample import Sample
+from gmcheck.diagnosis.models.mistakes import unit_norm
+from gmcheck.diagnosis.sample import Sample
 from gmcheck.diagnosis.timeline import place
 from gmcheck.phrases import counted, listed
 

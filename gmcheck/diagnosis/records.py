@@ -27,6 +27,8 @@ class Cause:
     remedy: str = ""  # what to change, or what to log
     evidence: Facts = field(default_factory=dict)
     alternatives: tuple[str, ...] = ()  # causes that the log cannot tell from this one
+    dims: list[str] | None = None  # of its channel that it concerns; None for all
+    sufficient: bool = False  # the log is consistent once it, and those before it, are allowed for
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from gmcheck.arrays import Floats, Ints
 from gmcheck.checks import pvalues
 from gmcheck.checks.inputs import CheckInput
 from gmcheck.diagnosis.records import Facts, Finding, Timeline
-from gmcheck.diagnosis.signatures.sample import Sizes
+from gmcheck.diagnosis.sample import Sizes
 from gmcheck.residuals.statistics import StepStatistics
 
 _CELLS = 50

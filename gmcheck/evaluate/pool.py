@@ -12,7 +12,8 @@ from gmcheck.config.settings import Settings
 from gmcheck.diagnosis.duplicate_runs import duplicate_runs_warning
 from gmcheck.distribution import Spectra
 from gmcheck.errors import LogError
-from gmcheck.evaluate.assessment import Assessment, assess, explain
+from gmcheck.evaluate.assessment import Assessment, assess
+from gmcheck.evaluate.explanation import Context, explain
 from gmcheck.evaluate.levels import conclude
 from gmcheck.evaluate.passes import Passes
 from gmcheck.evaluate.pool_summary import common_folder, distinct_warnings
@@ -34,6 +35,7 @@ class _Part:
     stats: StepStatistics
     spectra: list[Spectra]
     left_out: tuple[LeftOut, ...]
+    context: Context
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,10 @@ def gather(source: Any, settings: Settings) -> Evidence:
         for channel in log.channels:
             passes = Passes(log.path, channel, settings)
             stats, spectra = passes.statistics(), passes.spectra()
+            left_out = tuple(channel.left_out)
+            context = Context.of(passes, several=bool(stats.components.max() > 1))
             parts[channel.name] = _Part(
-                log.path, channel.kind, channel.names, stats, spectra, tuple(channel.left_out)
+                log.path, channel.kind, channel.names, stats, spectra, left_out, context
             )
         return Evidence(log.path, parts, (*log.warnings, *unused_keys(log, settings)), log.omitted)
 
@@ -84,7 +88,8 @@ def check_pool(evidence: Sequence[Evidence], settings: Settings) -> LogResult:
         replace(channel, left_out=tuple(record for part in own for record in part.left_out))
         for channel, own in zip(channels, parts, strict=True)
     )
-    causes = explain(assessments, channels, settings.alpha)
+    contexts = [Context.pooled([part.context for part in own]) for own in parts]
+    causes = explain(assessments, channels, contexts.__getitem__, settings.alpha)
     omitted = tuple(each for log in evidence for each in log.omitted)
     told = (*warnings, *notes)
     return LogResult(path, channels, told, members=members, causes=causes, omitted=omitted)

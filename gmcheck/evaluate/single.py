@@ -8,7 +8,8 @@ from typing import Any
 from gmcheck.checks.inputs import CheckInput
 from gmcheck.config.settings import Settings
 from gmcheck.diagnosis.duplicate_runs import duplicate_runs_warning
-from gmcheck.evaluate.assessment import Assessment, assess, explain
+from gmcheck.evaluate.assessment import Assessment, assess
+from gmcheck.evaluate.explanation import Context, explain
 from gmcheck.evaluate.levels import conclude
 from gmcheck.evaluate.passes import Passes, about
 from gmcheck.evaluate.quality import suggest_by
@@ -41,7 +42,11 @@ def check_log(
             alpha,
         )
         warnings = [*log.warnings, *duplicates, *warnings, *unused_keys(log, settings)]
-        causes = explain(assessments, channels, alpha)
+
+        def context(i: int) -> Context:
+            return Context.of(passes[i], assessments[i].sample.several, bool(channels[i].findings))
+
+        causes = explain(assessments, channels, context, alpha)
         return LogResult(log.path, channels, tuple(warnings), causes=causes, omitted=log.omitted)
 
 

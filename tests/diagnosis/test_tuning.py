@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gmcheck.diagnosis.signatures import noise_sources
+from gmcheck.diagnosis.models import spectrum
 from tests.support import ROOT
 from tests.support.checking import checked
 from tests.support.mistuned import FAULTS, MODELS, Fault, simulate
@@ -83,7 +83,7 @@ def test_a_fault_within_the_tolerance_has_no_cause():
 
 
 def test_a_long_log_is_fitted_on_stretches(monkeypatch):
-    monkeypatch.setattr("gmcheck.diagnosis.signatures.sample._MOST_VALUES", 1)
+    monkeypatch.setattr("gmcheck.diagnosis.sample._MOST_VALUES", 1)
     (cause,) = checked(log_of(FAULTS["Q x 0.07"], steps=1500))["causes"]
     assert cause["cause"] == "process_noise"
     assert 0.5 < 0.07 * cause["estimate"] < 2
@@ -91,9 +91,9 @@ def test_a_long_log_is_fitted_on_stretches(monkeypatch):
 
 def test_the_gain_of_a_random_walk_is_the_kalman_gain():
     # With Q / R = s0^2, the Riccati equation gives the predicted variance below, for R = 1.
-    ratio = noise_sources._CORNERS**2
+    ratio = spectrum._CORNERS**2
     predicted = (ratio + np.sqrt(ratio**2 + 4 * ratio)) / 2
-    assert noise_sources._models().gain[::3] == pytest.approx(predicted / (predicted + 1))
+    assert spectrum._models().gain[::3] == pytest.approx(predicted / (predicted + 1))
 
 
 @pytest.mark.parametrize("start", [(0.01, 9.0), (0.2, 1.0), (0.02, 0.9)])

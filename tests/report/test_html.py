@@ -23,6 +23,7 @@ PLOTS = [
     "NEES",
     "Errors",
     "The mixture over time",
+    "Mode weights",
     "Autocorrelation",
     "The null distribution of Q",
     "PIT",
@@ -57,7 +58,7 @@ def test_a_batch_lists_errors_then_failures(monkeypatch):
     monkeypatch.setattr(html, "_DETAILED", 1)
     page = page_of("run", write_batch("logs"), status=2)
     assert page.index("corrupt.h5") < page.index("bad.h5") < page.index("good0.h5")
-    assert titles(page) == ["NIS", "Errors", *PLOTS[3:]]
+    assert titles(page) == ["NIS", "Errors", *PLOTS[4:]]
     assert "bad.h5" in page[page.index("<article") :]
 
 

@@ -11,6 +11,10 @@ _FORMS = {
         "Log the variances, or a vector of sigmas with `form: std`.",
     ),
     "information": ("information matrices", "Log their inverses, or set `form: information`."),
+    "part": (
+        "only a part of the variance that the filter's gain was computed with",
+        "Log the whole innovation covariance, H P H' + R.",
+    ),
     "squared": ("variances that were squared again", "Drop `form: std`, or the second squaring."),
 }
 

@@ -7,6 +7,7 @@ from gmcheck.report.figures import (
     autocorrelation,
     density,
     envelopes,
+    mode_weights,
     nees,
     path_plot,
     pit,
@@ -28,6 +29,7 @@ def plots_of(channel: ChannelResult, seen: Reread, base: Reread | None) -> list[
             envelopes.draw(data, seen.selection),
             path_plot.draw(channel.name, data, seen.angles),
             density.draw(seen),
+            mode_weights.draw(seen),
             autocorrelation.draw(data, seen.selection),
             threshold.draw(
                 seen.null_distribution(), channel.tests[0].details, data.options.tolerance

@@ -13,6 +13,7 @@ shows in how its predictions answer its innovations, narrows down s0.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from itertools import compress
@@ -20,8 +21,9 @@ from itertools import compress
 import numpy as np
 
 from gmcheck.arrays import Floats, log_sum_exp
-from gmcheck.diagnosis.signatures.mistakes import response
-from gmcheck.diagnosis.signatures.sample import Sample
+from gmcheck.diagnosis.likelihood import LEAST_STEPS
+from gmcheck.diagnosis.models.mistakes import response
+from gmcheck.diagnosis.sample import Sample
 
 _EDGES = np.geomspace(2.0**-13, 0.5, 25)  # of the frequency bands, in cycles a step
 _CORNERS = np.geomspace(0.005, 25, 39)  # s0: from a filter that averages 200 steps to none
@@ -36,7 +38,6 @@ _LOG_SOUND, _LOG_OFF = math.log(0.2), math.log(0.8)  # that a wrong noise spares
 _COLOURS = 1 - np.geomspace(0.7, 0.005, 24)  # the noise's autocorrelations at lag 1
 # The powers of its factor that each cause puts on a and b.
 _POWERS = {"process_noise": (1, 0), "measurement_noise": (0, 1), "noise_scale": (1, 1)}
-_LEAST_STEPS = 30  # of a run
 _MOST_DIMS, _MOST_LAGS = 12, 32
 
 
@@ -59,6 +60,8 @@ class Spectrum:
     separate: NoiseFit  # with a factor of its own on each noise
     coloured: float  # the log Bayes factor of measurement noise that is correlated in time
     deviance: float  # a band: about 1 where some pair of factors fits
+    coloured_deviance: float  # likewise for correlated measurement noise
+    gain: float  # of the best of these over one factor, as in `likelihood.Fit`
     gain_known: bool  # in some dimension; a log of innovations alone does not show it
     steps: int  # of the shortest dimension
     levels: dict[str, float]  # each dimension's mean squared normalized innovation
@@ -84,14 +87,17 @@ class _Likelihood:
     log_b: Floats  # (R,) the likeliest, at each ratio
     coloured: float  # integrated over the noise's autocorrelation and a factor on both noises
     deviance: float  # a band, of the best pair of factors
+    coloured_deviance: float
+    gain: float
 
 
-def fit_spectrum(sample: Sample) -> Spectrum | None:
-    """Weigh the hypotheses on a measurement channel; None if its runs are too short, or its
-    innovations further off than any factor that is tried."""
+def fit_spectrum(sample: Sample, among: Collection[int] | None = None) -> Spectrum | None:
+    """Weigh the hypotheses on a measurement channel, or `among` some of its dimensions; None if its
+    runs are too short, or its innovations further off than any factor that is tried."""
     runs = np.count_nonzero(np.diff(sample.segment)) + 1
-    series = {int(i): z[np.isfinite(z)] for i in sample.live for z in [sample.score[:, i]]}
-    series = {i: z for i, z in series.items() if len(z) >= _LEAST_STEPS * runs and z.std() > 0}
+    chosen = sample.live if among is None else among
+    series = {int(i): z[np.isfinite(z)] for i in chosen for z in [sample.score[:, i]]}
+    series = {i: z for i, z in series.items() if len(z) >= LEAST_STEPS * runs and z.std() > 0}
     if not series or any(abs(np.log(z.var())) > _LOG_RATIOS[-1] for z in series.values()):
         return None
     dims = list(series)[:: -(-len(series) // _MOST_DIMS)]
@@ -102,6 +108,8 @@ def fit_spectrum(sample: Sample) -> Spectrum | None:
         separate=_two_factors(each),
         coloured=sum(float(np.logaddexp(o.coloured + _LOG_OFF, _LOG_SOUND)) for o in each.values()),
         deviance=float(np.mean([one.deviance for one in each.values()])),
+        coloured_deviance=float(np.mean([one.coloured_deviance for one in each.values()])),
+        gain=float(np.mean([one.gain for one in each.values()])),
         gain_known=any(gains.values()),
         steps=min(len(series[i]) for i in dims),
         levels={sample.names[i]: float(np.mean(series[i] ** 2)) for i in dims},
@@ -191,7 +199,10 @@ def _likelihood(z: Floats, gain: tuple[float, float] | None) -> _Likelihood:
 
     log_b, best, joint = scaled(misfit, volume)
     joint += _log_prior(log_b + ratio) + math.log(_STEP)
-    *_, coloured = scaled((level / models.coloured) @ count, np.log(models.coloured) @ count)
+    _, best_coloured, coloured = scaled(
+        (level / models.coloured) @ count, np.log(models.coloured) @ count
+    )
+    flat = -total * (1 + math.log(count @ level / total)) - consistent
     perfect, bands = -total - count @ np.log(level) - consistent, np.count_nonzero(count)
     return _Likelihood(
         lines,
@@ -199,6 +210,8 @@ def _likelihood(z: Floats, gain: tuple[float, float] | None) -> _Likelihood:
         log_b=np.take_along_axis(log_b, joint.argmax(axis=1)[:, None], 1)[:, 0],
         coloured=float(log_sum_exp(coloured.ravel())) - math.log(len(_COLOURS)),
         deviance=float(2 * (perfect - best.max()) / bands),
+        coloured_deviance=float(2 * (perfect - best_coloured.max()) / bands),
+        gain=float((max(best.max(), best_coloured.max()) - flat) / total),
     )
 
 
