@@ -94,6 +94,9 @@ def shift(
     """A correction to the means that leaves the (N, n) errors, where it gives them. None if it is
     too small to matter."""
     after = error / sample.scale
+    # The offset of a kept mode is no fault, so errors that it could make are left alone.
+    if sample.kept_mode and sample.ratio < APART * sample.allowed:
+        return None
     known = np.isfinite(after + sample.normalized)
     if 2 * known.sum() <= np.isfinite(sample.normalized).sum():
         return None

@@ -59,13 +59,16 @@ class Sample:
     score: Floats  # (N, n) normal score of each dimension on its own
     residual: Floats  # (N, n) and given the dimensions before it
     sizes: Sizes  # of every step, also of those that thinning has left out
+    # The truth keeps to one of several modes, which is one draw a run. The scores are then those
+    # within that mode, and the error from the mixture's mean is no sign of a fault.
+    kept_mode: bool = False
     format: str = ""  # of the file, if that says what its variances mean
     position: tuple[int, ...] = ()  # the dimensions that are known to be a position
     attitude: Floats | None = None  # (N, 3, 3) from the body's axes to those of the position
 
     @classmethod
     def of(cls, channel: str, data: CheckInput) -> "Sample":
-        s = data.stats
+        s = (data.given_mode or data).stats
         step = np.arange(len(s))
         size = np.minimum(s.squares / s.dof.clip(1), _LARGEST**2)
         return cls(
@@ -77,6 +80,7 @@ class Sample:
             data.options.tolerance**2,
             *(step, s.run, s.run, s.row, s.time, s.value, s.error, s.sigma, s.marginal, s.residual),
             Sizes(step, s.run, s.row, s.time, s.dof, size),
+            kept_mode=data.given_mode is not None,
         )
 
     def __len__(self) -> int:
@@ -139,7 +143,7 @@ class Sample:
     @cached_property
     def ratios(self) -> Floats:
         """(n,) each dimension's mean squared error over its reported variance."""
-        return average(self.normalized**2)
+        return average((self.score if self.kept_mode else self.normalized) ** 2)
 
     @cached_property
     def live(self) -> Ints:

@@ -4,15 +4,13 @@ import math
 
 import numpy as np
 
-from gmcheck.arrays import Floats
 from gmcheck.checks.inputs import Symptom
-from gmcheck.diagnosis.likelihood import APART, LEAST_STEPS, is_too_large
+from gmcheck.diagnosis.likelihood import APART, is_too_large
 from gmcheck.diagnosis.records import Cause
 from gmcheck.diagnosis.sample import Sample, average
 
 _TURNS = {"2 pi": 2 * math.pi, "360": 360.0}
 _SURE = 6.0  # standard errors
-_LAGS = 3  # earlier innovations that a filter with up to three states an axis still acts on
 
 
 @np.errstate(all="ignore")
@@ -53,66 +51,6 @@ def unit_norm(sample: Sample) -> Cause | None:
                     "unit_norm", on=range(first, first + width), dims=list(sample.names[dims])
                 )
     return None
-
-
-@np.errstate(all="ignore")
-def updated_prediction(sample: Sample) -> Symptom | None:
-    """A prediction that moves towards the measurement of its own step, and so has seen it.
-
-    A true prediction changes course because of earlier innovations alone. Given those, its second
-    difference says nothing of this step's.
-    """
-    if sample.kind != "measurement" or not sample.live.size:
-        return None
-    dim = int(sample.live[0])  # an update moves them all
-    slope, error, correlation = response(sample, dim, lag=0, uneven=True) or (0, 0, 0)
-    if not (slope > _SURE * error and correlation > 0.5):
-        return None
-    # An input that the model scales wrongly can give some correlation, but hardly all of it.
-    facts = {"dim": sample.names[dim], "correlation": correlation, "certain": correlation > 0.9}
-    return Symptom("updated prediction", -math.inf, facts)
-
-
-def response(
-    sample: Sample, dim: int, lag: int, uneven: bool = False
-) -> tuple[float, float, float] | None:
-    """How the prediction's second difference depends on the innovation `lag` steps before it,
-    given earlier ones: the slope, its standard error and the partial correlation.
-
-    With `uneven`, the fit allows for steps of unequal length, at which a steady course bends too.
-    It is also weighted by the innovation's sigma: after an outage both the innovation and the bend
-    are large, and one such step would set the correlation. The slope then serves a test, but is no
-    longer the filter's average gain.
-    """
-    present = np.isfinite(sample.normalized[:, dim])
-    own = sample if present.all() else sample.take(present)
-    mean, innovation = own.estimate[:, dim], own.error[:, dim]
-    move = mean - own.shifted(mean, -1)
-    earlier = own.shifted(move, -1)
-    innovations = (own.shifted(innovation, -lag - k) for k in range(_LAGS + 1))
-    intercept = np.full(len(own), own.typical_sigma[dim])
-    table = np.column_stack([move - earlier, *innovations, intercept])
-    if uneven:
-        bends = (earlier * _lengthening(own, clock) for clock in (own.row.astype(float), own.time))
-        table = np.column_stack([table, *bends]) / own.shifted(own.scale[:, dim], -lag)[:, None]
-    table = table[np.isfinite(table).all(axis=1)]
-    if len(table) < LEAST_STEPS:
-        return None
-    # An angle's wrap, or a reset, is no response.
-    table = table[np.abs(table[:, 0]) <= 5 * np.quantile(np.abs(table[:, 0]), 0.9)]
-    table /= np.abs(table).max() or 1.0
-    y, x = (table[:, :2] - table[:, 2:] @ np.linalg.lstsq(table[:, 2:], table[:, :2])[0]).T
-    if not (x @ x > 0 and y @ y > 1e-12 * (x @ x)):
-        return None
-    correlation = float(x @ y / math.sqrt((x @ x) * (y @ y)))
-    error = math.sqrt((y @ y) / (x @ x) * max(1 - correlation**2, 0) / len(table))
-    return float(x @ y / (x @ x)), error, correlation
-
-
-def _lengthening(sample: Sample, clock: Floats) -> Floats:
-    """By what share each step is longer than the one before it; 0 where `clock` does not say."""
-    step = clock - sample.shifted(clock, -1)
-    return np.nan_to_num(step / sample.shifted(step, -1) - 1, posinf=0, neginf=0)
 
 
 def beyond_the_gate(sample: Sample) -> Cause | None:

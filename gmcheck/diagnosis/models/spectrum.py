@@ -22,8 +22,7 @@ import numpy as np
 
 from gmcheck.arrays import Floats, log_sum_exp
 from gmcheck.diagnosis.likelihood import LEAST_STEPS
-from gmcheck.diagnosis.models.mistakes import response
-from gmcheck.diagnosis.sample import Sample
+from gmcheck.diagnosis.sample import Sample, without_jumps
 
 _EDGES = np.geomspace(2.0**-13, 0.5, 25)  # of the frequency bands, in cycles a step
 _CORNERS = np.geomspace(0.005, 25, 39)  # s0: from a filter that averages 200 steps to none
@@ -39,6 +38,7 @@ _COLOURS = 1 - np.geomspace(0.7, 0.005, 24)  # the noise's autocorrelations at l
 # The powers of its factor that each cause puts on a and b.
 _POWERS = {"process_noise": (1, 0), "measurement_noise": (0, 1), "noise_scale": (1, 1)}
 _MOST_DIMS, _MOST_LAGS = 12, 32
+_LAGS = 3  # earlier innovations that a filter with up to three states an axis still acts on
 
 
 @dataclass(frozen=True)
@@ -118,9 +118,26 @@ def fit_spectrum(sample: Sample, among: Collection[int] | None = None) -> Spectr
 
 
 def _gain(sample: Sample, dim: int) -> tuple[float, float] | None:
-    """The share of an innovation that goes into the next prediction, and its relative error."""
-    found = response(sample, dim, lag=1)
-    return (found[0], found[1] / found[0]) if found and found[0] > 3 * found[1] else None
+    """The share of an innovation that goes into the next prediction, and its relative error.
+
+    It is the slope of the prediction's second difference on the last innovation, given earlier
+    ones.
+    """
+    present = np.isfinite(sample.normalized[:, dim])
+    own = sample if present.all() else sample.take(present)
+    move = own.estimate[:, dim] - own.shifted(own.estimate[:, dim], -1)
+    innovations = (own.shifted(own.error[:, dim], -1 - k) for k in range(_LAGS + 1))
+    intercept = np.full(len(own), own.typical_sigma[dim])
+    table = np.column_stack([without_jumps(move - own.shifted(move, -1)), *innovations, intercept])
+    table = table[np.isfinite(table).all(axis=1)]
+    if len(table) < LEAST_STEPS:
+        return None
+    table /= np.abs(table).max() or 1.0
+    y, x = (table[:, :2] - table[:, 2:] @ np.linalg.lstsq(table[:, 2:], table[:, :2])[0]).T
+    slope = float(x @ y / (x @ x))
+    error = float(np.sqrt(np.mean((y - slope * x) ** 2) / (x @ x)))
+    # A prediction that stands still but for rounding has no gain either.
+    return (slope, error / slope) if slope > max(3 * error, 1e-6) else None
 
 
 def _autocorrelation(z: Floats) -> Floats:
