@@ -150,6 +150,8 @@ def _reach(cause: Cause, ratio: float) -> float:
     is `ratio`."""
     if cause.cause in NOISES:
         return SLACK * (cause.estimate or 1) if cause.direction == "too_small" else SLACK
+    if cause.cause in ("error_shape", "outside_modes"):
+        return 0.0  # the innovations have the right variance
     # A filter averages some measurements, and so magnifies a fault that they share.
     return math.inf if cause.cause == "divergence" else APART * max(ratio, 1)
 

@@ -35,7 +35,7 @@ def explain_state(state: Checked, sensors: Sequence[Account], level: float) -> A
     reach = max((each.reach for each in sensors), default=0.0)
     follows = max(sample.ratio, 1) <= reach  # the sensors' causes could make errors this large
     if state.is_off(level):
-        tuned = bool(sensors) and not any(each.causes for each in sensors)
+        tuned = bool(sensors) and not reach
         found = select(sample, DECISIVE if follows else STRONG, tuned=tuned)
         account.correct(found, not sensors or any(each.checked.findings for each in sensors))
     specific = account.settled and account.names - WHERE - FOLLOW_A_NOISE
@@ -55,7 +55,7 @@ def explain_state(state: Checked, sensors: Sequence[Account], level: float) -> A
     lowered = any(c.direction != "too_small" for each in sensors for c in each.causes)
     too_small = "underconfident" in state.findings and account.rest.ratio < 1
     if account.rest.ratio <= reach and (lowered or not too_small):
-        account.settled = not account.pattern
+        account.settled = not account.pattern and any(s.settled and s.reach for s in sensors)
     elif state.findings:
         _size(account, sensors)
     return account
@@ -66,13 +66,9 @@ def _too_few_members(state: Checked) -> Cause | None:
     if not state.too_large:
         return None
     sample, mixtures = state.sample, state.mixtures
-    if cause := covariance.small_ensemble(sample):
-        return cause
-    if mixtures is None:
-        return None
-    return weights.particle_depletion(sample, mixtures) or weights.mixture_reduction(
-        sample, mixtures
-    )
+    models = weights.particle_depletion, weights.mixture_reduction
+    found = (model(sample, mixtures) for model in models if mixtures)
+    return next(filter(None, found), None) or covariance.small_ensemble(sample)
 
 
 def _weights(state: Checked, sensors: Sequence[Account], level: float) -> Cause | None:
