@@ -12,13 +12,14 @@ from gmcheck.diagnosis.sample import Sample
 from gmcheck.diagnosis.selection import FOLLOW_A_NOISE, WHERE, Selection
 
 NOISES = {"process_noise", "measurement_noise", "noise_scale"}
+SHAPES = {"error_shape", "outside_modes"}  # which leave the variance as it is
 # Faults inside the filter's loop. They spread to its other states and channels in ways that only
 # running it again could undo.
 IN_THE_LOOP = {"time_offset", "time_step", *FOLLOW_A_NOISE}
 # What a fault elsewhere in the filter may look like.
 UNSPECIFIC = {
-    *(NOISES | WHERE | FOLLOW_A_NOISE),
-    *("bias", "time_offset", "correlated_noise", "error_shape", "outside_modes"),
+    *(NOISES | WHERE | FOLLOW_A_NOISE | SHAPES),
+    *("bias", "time_offset", "correlated_noise"),
 }
 
 

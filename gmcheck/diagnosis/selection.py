@@ -86,6 +86,9 @@ def _is_rival(fit: Fit, noise_gain: float, tuned: bool) -> bool:
     # A badly tuned filter also starts well, and then settles at one level.
     if fit.cause.evidence.get("settles") and not tuned:
         return False
+    # The spectrum leaves out the mean, in which a wrong noise shows as much again.
+    if fit.cause.cause == "bias":
+        return fit.gain > SLACK * noise_gain
     return fit.gain > (noise_gain if fit.cause.cause in FOLLOW_A_NOISE | {"time_step"} else 0)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from gmcheck.diagnosis.account import (
     IN_THE_LOOP,
     NOISES,
+    SHAPES,
     Account,
     Checked,
     from_findings,
@@ -71,8 +72,8 @@ def _tuning(account: Account, state: Checked | None, level: float) -> noise.Tuni
     """What is left of the channel's fault, as a change to the noise."""
     sensor, rest = account.checked, account.rest
     needed = 0.0 if sensor.findings and not account.causes else _bayes_factor(level)
-    if rest.mixture:
-        needed = 0.0 if noise.beyond_approximation(rest, level) else math.inf
+    if rest.mixture and not noise.beyond_approximation(rest, level):
+        needed = math.inf
     # A flight log holds a sample of the updates, whose spectrum is not the filter's.
     flight = rest.format == "px4"
     if not flight and (found := noise.tuning(rest, state.sample if state else None, needed)):
@@ -150,8 +151,8 @@ def _reach(cause: Cause, ratio: float) -> float:
     is `ratio`."""
     if cause.cause in NOISES:
         return SLACK * (cause.estimate or 1) if cause.direction == "too_small" else SLACK
-    if cause.cause in ("error_shape", "outside_modes"):
-        return 0.0  # the innovations have the right variance
+    if cause.cause in SHAPES:
+        return 0.0
     # A filter averages some measurements, and so magnifies a fault that they share.
     return math.inf if cause.cause == "divergence" else APART * max(ratio, 1)
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from gmcheck.diagnosis.account import (
     IN_THE_LOOP,
     NOISES,
+    SHAPES,
     UNSPECIFIC,
     Account,
     Checked,
@@ -35,8 +36,8 @@ def explain_state(state: Checked, sensors: Sequence[Account], level: float) -> A
     reach = max((each.reach for each in sensors), default=0.0)
     follows = max(sample.ratio, 1) <= reach  # the sensors' causes could make errors this large
     if state.is_off(level):
-        tuned = bool(sensors) and not reach
-        found = select(sample, DECISIVE if follows else STRONG, tuned=tuned)
+        tuned = bool(sensors) and all(each.names <= SHAPES for each in sensors)
+        found = select(sample, 2 * DECISIVE if follows else STRONG, tuned=tuned)
         account.correct(found, not sensors or any(each.checked.findings for each in sensors))
     specific = account.settled and account.names - WHERE - FOLLOW_A_NOISE
     if not specific and (cause := _too_few_members(state) or _weights(state, sensors, level)):
