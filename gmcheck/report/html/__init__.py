@@ -7,7 +7,7 @@ from typing import Any
 
 from gmcheck.errors import GmcheckError
 from gmcheck.escape import printable
-from gmcheck.report import sentences, tables
+from gmcheck.report import association, sentences, tables
 from gmcheck.report.steps import Sources, read_again
 from gmcheck.results import ChannelResult, LogResult, Outcome
 from gmcheck.version import __version__
@@ -59,5 +59,6 @@ def render(outcome: Outcome, sources: Sources | None = None) -> str:
         plots=plots,
         say=sentences,
         tables=tables,
+        association=association,
         version=__version__,
     )
