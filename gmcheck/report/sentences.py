@@ -136,6 +136,8 @@ def causes_heading(log: LogResult, count: int) -> str:
 
 def cause_name(cause: Cause) -> str:
     """In a few words: process noise too small. Other directions need the whole sentence."""
+    if cause.evidence.get("format") == "px4" and cause.direction == "too_large":
+        return "cautious defaults"
     words = (cause.cause, cause.direction if cause.cause in _KNOBS else None)
     return " ".join(filter(None, words)).replace("_", " ")
 

@@ -45,3 +45,8 @@ def test_a_batch_counts_first_causes():
     pages = text(result, 0), FORMATS["markdown"].render(result), FORMATS["html"].render(result)
     for page in pages:
         assert "Likely causes: process noise too small (2 logs), bias (1 log)." in page
+
+
+def test_the_caution_of_px4_is_not_named_as_a_wrong_noise():
+    cautious = Cause("noise_scale", "baro", "too_large", 80.0, evidence={"format": "px4"})
+    assert "Also found: cautious defaults" in text(outcome(failed("a.ulg", BIAS, cautious)), 0)
