@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gmcheck.distribution import NDSDistribution, nds_distribution
     from gmcheck.model.mixture import GaussianMixture
     from gmcheck.recording import Recorder, from_filterpy, from_stonesoup
+    from gmcheck.tuning.api import TuneResult, tune
 
 __all__ = [
     "AccuracyWarning",
@@ -23,6 +24,7 @@ __all__ = [
     "NDSDistribution",
     "Recorder",
     "Report",
+    "TuneResult",
     "__version__",
     "assert_consistent",
     "check",
@@ -30,6 +32,7 @@ __all__ = [
     "from_filterpy",
     "from_stonesoup",
     "nds_distribution",
+    "tune",
 ]
 
 _HOMES = {
@@ -37,6 +40,7 @@ _HOMES = {
     "distribution": ("NDSDistribution", "nds_distribution"),
     "model.mixture": ("GaussianMixture",),
     "recording": ("Recorder", "from_filterpy", "from_stonesoup"),
+    "tuning.api": ("TuneResult", "tune"),
 }
 
 

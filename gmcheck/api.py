@@ -34,7 +34,11 @@ def check(log: Any, *, config: str | os.PathLike[str] | None = None, **keys: Any
     Raises GmcheckError for a bad setting, if no log is found, or if the one log given cannot be
     tested. Such a log in a directory or a list makes the verdict ``"error"``.
     """
-    settings = _settings(config, keys)
+    return checked(log, read_settings(config, keys))
+
+
+def checked(log: Any, settings: Settings) -> Report:
+    """`check`, with its settings read."""
     if not _is_one_log(log, settings):
         return _run(_plan([log] if isinstance(log, _PATH) else list(log), settings))
     source = _examined(log)
@@ -45,26 +49,41 @@ def check(log: Any, *, config: str | os.PathLike[str] | None = None, **keys: Any
     return Report(Outcome("run", settings, (result,)), {result.path: _anchored(source)})
 
 
+def logs_in(log: Any, settings: Settings) -> list[Any]:
+    """The single logs in anything that `check` takes."""
+    if _is_one_log(log, settings):
+        return [_examined(log)]
+    jobs = _plan([log] if isinstance(log, _PATH) else list(log), settings).jobs
+    if problem := next((job.problem for job in jobs if job.problem), None):
+        raise LogError(problem)
+    return [job.source(job.path) for job in jobs]
+
+
 def compare(
     base: Any, new: Any, *, config: str | os.PathLike[str] | None = None, **keys: Any
 ) -> Report:
     """Do what ``gmcheck compare`` does: the report fails if `new` is worse than `base`.
 
     Both are single logs, as `check` takes them; or directories; or equally long lists of logs,
-    which are paired in order. The other arguments are those of `check`.
+    which are paired in order. Against a single `base`, a list of logs is ranked. The other
+    arguments are those of `check`.
 
     Raises GmcheckError if a pair cannot be compared. In directories, such a pair makes the verdict
     ``"error"``.
     """
-    settings = _settings(config, keys)
+    settings = read_settings(config, keys)
+    rivals = False
     if _is_one_log(base, settings) and _is_one_log(new, settings):
         pairs = [(_named(base, "<base>"), _named(new, "<new>"))]
     elif isinstance(base, _PATH) and isinstance(new, _PATH):
         return _run(plan_compare([os.fsdecode(base), os.fsdecode(new)], settings))
+    elif _is_one_log(base, settings) and not isinstance(new, _PATH) and (new := list(new)):
+        first, rivals = _named(base, "<base>"), True
+        pairs = [(first, _named(log, f"<new {index}>")) for index, log in enumerate(new)]
     else:
         pairs = _paired(base, new)
     settings = with_one_frame([side for pair in pairs for side in pair], settings)
-    if settings.pool:
+    if settings.pool and not rivals:
         results = [compare_pool([gather_pair(*pair, settings) for pair in pairs], settings)]
     else:
         alpha = settings.share(settings.alpha, len(pairs))
@@ -83,7 +102,7 @@ def assert_consistent(
         raise AssertionError(str(report))
 
 
-def _settings(config: str | os.PathLike[str] | None, keys: Mapping[str, Any]) -> Settings:
+def read_settings(config: str | os.PathLike[str] | None, keys: Mapping[str, Any]) -> Settings:
     settings = load_settings(config, keys)
     for text in settings.warnings():
         warnings.warn(text, stacklevel=3)

@@ -11,7 +11,6 @@ from gmcheck.checks.by_row import MonteCarlo
 from gmcheck.config.settings import Settings
 from gmcheck.diagnosis.records import Cause, Finding, Timeline
 from gmcheck.diagnosis.wording import sentence
-from gmcheck.model.association import Association
 from gmcheck.model.left_out import LeftOut, Omission
 from gmcheck.version import __version__
 
@@ -91,7 +90,6 @@ class ChannelResult:
     )
     missing_share: float | None = None
     monte_carlo: MonteCarlo | None = None  # if runs share their truth
-    association: Association | None = None  # of several targets
 
     @property
     def diagnosis(self) -> tuple[str, ...]:
@@ -112,7 +110,6 @@ class ChannelResult:
             "missing_rows": self.missing_rows,
             "missing_share": self.missing_share,
             "monte_carlo": self.monte_carlo and self.monte_carlo.to_dict(),
-            **({"association": self.association.to_dict()} if self.association else {}),
             "left_out": [record.to_dict() for record in self.left_out],
             "diagnosis": list(self.diagnosis),
         }
@@ -147,6 +144,11 @@ class LogResult:
         """The gating test whose p-value is least against its level."""
         return min(self.gates(), key=lambda gate: gate[1].log_p - math.log(gate[1].level))
 
+    def loss(self) -> float:
+        """Of a comparison: NEW's mean loss over the steps of all channels."""
+        gates = [(c.usable_steps, test.details["loss"]) for c, test in self.gates()]
+        return sum(steps * loss for steps, loss in gates) / sum(steps for steps, _ in gates)
+
     def severity(self) -> float:
         """A sort key, worst first: the log of the smallest ratio of a gating p to its level."""
         return min((t.log_p - math.log(t.level) for _, t in self.gates()), default=math.inf)
@@ -170,7 +172,7 @@ class LogResult:
 class Outcome:
     """Everything one command found. Logs are sorted by path."""
 
-    command: Literal["run", "compare"]
+    command: Literal["run", "compare", "tune"]
     settings: Settings
     logs: tuple[LogResult, ...] = ()
     error: str | None = None  # what stopped the command as a whole
@@ -188,6 +190,14 @@ class Outcome:
         if any(log.bug for log in self.logs):
             return 3
         return {"pass": 0, "fail": 1, "error": 2}[self.verdict]
+
+    def ranking(self) -> list[LogResult]:
+        """If several NEW were compared with one BASE, those, the best first. One that fails for
+        rows that it lacks comes last, whatever it scored on the others."""
+        logs = [log for log in self.logs if log.base is not None and log.verdict != "error"]
+        if len(logs) < 2 or len({log.base for log in logs}) > 1:
+            return []
+        return sorted(logs, key=lambda log: (log.verdict == "fail", log.loss()))
 
     def tally(self) -> Counter[str]:
         """How many logs have each verdict; a pool counts as its members."""
@@ -208,5 +218,6 @@ class Outcome:
             "alpha": self.settings.alpha,
             "config": self.settings.config_path,
             "settings": self.settings.to_dict(),
+            **({"ranking": [log.path for log in logs]} if (logs := self.ranking()) else {}),
             "logs": [log.to_dict() for log in self.logs],
         }

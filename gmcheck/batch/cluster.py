@@ -146,7 +146,7 @@ def _attempt(name: str, version: str, task: Task, jobs: list[Job]) -> list[Any] 
 
 
 def _unseen(job: Job) -> Lost | None:
-    for path in (Path(job.directory, name) for name in job.files):
+    for path in (Path(job.directory, name) for name in job.files if job.log is None):
         if not path.exists():
             return Lost(f"a Dask worker cannot see {path}. The workers need shared storage.")
     return None

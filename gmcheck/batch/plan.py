@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -22,6 +22,7 @@ class Job:
     size: int = 0  # bytes
     log: Any = field(default=None, compare=False)  # a log in memory, which `path` only labels
     directory: str = ""  # where relative paths start, for a worker whose own is another
+    pool: int = 0  # with `pool`, jobs of one number are tested together
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -61,11 +62,21 @@ def plan_in_memory(logs: Sequence[Any], settings: Settings) -> Plan:
 
 
 def plan_compare(paths: Sequence[str], settings: Settings) -> Plan:
+    """The jobs of each NEW against BASE, which is the first path."""
+    base, *others = paths
+    jobs = {
+        job.path: replace(job, pool=index)
+        for index, new in enumerate(dict.fromkeys(others))
+        for job in _jobs(base, new, settings)
+    }
+    return Plan("compare", settings, tuple(sorted(jobs.values(), key=lambda job: job.path)))
+
+
+def _jobs(base: str, new: str, settings: Settings) -> list[Job]:
     """A job for two logs, or for each relative path in either of two directories."""
-    base, new = paths
     divided = bool(settings.include)
     if not is_directory(base, divided) and not is_directory(new, divided):
-        return Plan("compare", settings, (_pair(examine(base), examine(new)),))
+        return [_pair(examine(base), examine(new))]
     for directory, other in ((base, new), (new, base)):
         if not is_directory(other, divided):
             raise GmcheckError(
@@ -83,7 +94,7 @@ def plan_compare(paths: Sequence[str], settings: Settings) -> Plan:
     jobs: dict[Hashable, Job] = {}
     for first, second in sorted(pairs, key=lambda pair: pair[1].linked):
         jobs.setdefault((first.identity, second.identity), _pair(first, second))
-    return Plan("compare", settings, tuple(sorted(jobs.values(), key=lambda job: job.path)))
+    return [*jobs.values()]
 
 
 def _pair(base: Found, new: Found) -> Job:

@@ -3,7 +3,6 @@
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from gmcheck import evaluate
@@ -36,9 +35,12 @@ def run_plan(
                 lost = isinstance(result, Lost)
                 results[job.path] = _failed(job, f"{job.path}: {result.reason}") if lost else result
                 progress(len(results))
-        if evidence := [r for job in ready if not isinstance(r := results[job.path], LogResult)]:
-            join = evaluate.compare_pool if plan.command == "compare" else evaluate.check_pool
-            pooled = [join(evidence, settings)]
+        pools: dict[int, list[Any]] = {}
+        for job in (job for job in ready if not isinstance(results[job.path], LogResult)):
+            pools.setdefault(job.pool, []).append(results[job.path])
+        join = evaluate.compare_pool if plan.command == "compare" else evaluate.check_pool
+        each = replace(settings, alpha=settings.share(settings.alpha, len(pools)))
+        pooled = [join(evidence, each) for evidence in pools.values()]
     except KeyboardInterrupt:
         error = f"interrupted after {len(results):,} of {counted(len(plan.jobs), 'log')}."
         complete = False
@@ -52,12 +54,7 @@ def run_plan(
 def _perform(settings: Settings, alpha: float, job: Job, progress: Progress | None) -> Any:
     """A job's LogResult or, in a pool, what it brings to that."""
     source = job.source(job.path)
-    if job.directory:
-        truth, config = (
-            path and str(Path(job.directory, path))
-            for path in (settings.truth, settings.config_path)
-        )
-        settings = replace(settings, truth=truth, config_path=config)
+    settings = settings.anchored(job.directory) if job.directory else settings
     try:
         if job.base is not None and settings.pool:
             return evaluate.gather_pair(job.source(job.base), source, settings)

@@ -38,7 +38,7 @@ class Destinations:
 
     def __init__(self, flags: dict[str, Any]) -> None:
         wanted = [("json", _STDOUT)] if flags["format"] == "json" else []
-        wanted += [(name, flags[name]) for name in FORMATS if flags[name] is not None]
+        wanted += [(name, flags[name]) for name in FORMATS if flags.get(name) is not None]
         self._all = list(dict.fromkeys(_Destination(name, _named(path)) for name, path in wanted))
 
     @property
@@ -72,10 +72,13 @@ class Destinations:
         self._each(vet)
 
     def write(self, outcome: Outcome) -> None:
+        self.send(lambda name: FORMATS[name].render(outcome))
+
+    def send(self, render: Callable[[str], str]) -> None:
         """Write every report that can be written, and then raise if one could not."""
 
         def send(destination: _Destination) -> None:
-            text = FORMATS[destination.format].render(outcome)
+            text = render(destination.format)
             if destination.path == _STDOUT:
                 print_file(text)
             elif destination.is_step_summary:

@@ -1,10 +1,10 @@
-"""The flags that `run` and `compare` share.
+"""The flags that `run`, `compare` and `tune` share.
 
 A config key's flag is passed on as typed, so that one validator speaks for flags, files and
 Python keywords alike.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, TypeVar
 
@@ -18,8 +18,13 @@ from gmcheck.report.formats import FORMATS
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def shared_flags(command: str) -> Callable[[Function], Function]:
-    """A decorator that adds the flags of `run` or of `compare`."""
+def shared_flags(
+    command: str,
+    formats: Iterable[str] = FORMATS,
+    jobs: str = "Logs to test at once. [default: one for each core, if the batch gains by it]",
+    scheduler: str = "Test the logs on this Dask cluster.",
+) -> Callable[[Function], Function]:
+    """A decorator that adds the flags of `run` or of `compare`, with these texts for two."""
     flags = [
         click.option(
             "-c",
@@ -36,17 +41,17 @@ def shared_flags(command: str) -> Callable[[Function], Function]:
             help="What goes to standard output. [default: text]",
         ),
         *(
-            click.option(f"--{name}", type=FILE, metavar="FILE", help=f.help)
-            for name, f in FORMATS.items()
+            click.option(f"--{name}", type=FILE, metavar="FILE", help=FORMATS[name].help)
+            for name in formats
         ),
         click.option(
             "-j",
             "--jobs",
             type=click.IntRange(min=1),
             metavar="N",
-            help="Logs to test at once. [default: one for each core, if the batch gains by it]",
+            help=jobs,
         ),
-        click.option("--scheduler", metavar="ADDRESS", help="Test the logs on this Dask cluster."),
+        click.option("--scheduler", metavar="ADDRESS", help=scheduler),
         click.option("-q", "--quiet", is_flag=True, help="Print little but the verdict."),
         click.option("-v", "--verbose", is_flag=True, help="Print every check of every log."),
     ]

@@ -19,6 +19,7 @@ from gmcheck.version import __version__
 _COMMANDS = {
     "run": "Test logs, or directories of logs.",
     "compare": "Is NEW a worse estimator than BASE?",
+    "tune": "Find the parameters at which a filter does best.",
     "inspect": "Show what a log holds and how it would be read.",
     "init": "Write a commented config, with a log's datasets mapped.",
     "simulate": "Write logs of the reference scenarios.",
@@ -74,6 +75,7 @@ def main() -> None:
       gmcheck run log.h5               test one log
       gmcheck run logs/ --junit r.xml  test a directory, with a report for CI
       gmcheck compare old/ new/        did a change make the filter worse?
+      gmcheck tune --help              find the noises that make it pass
       gmcheck inspect log.mat          see how a file would be read
 
     \b

@@ -1,7 +1,8 @@
 """The settings in force, after the config file and the flags are merged."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from gmcheck.config.layout import Layout
@@ -29,7 +30,6 @@ class Options:
     checks_given: bool = field(default=False, compare=False)  # `checks` is not just the default
     gate: float | None = None  # the Mahalanobis distance beyond which measurements were rejected
     detection_probability: float | None = None  # None: not stated, which with a gate means 1
-    clutter_density: float | None = None  # false detections per unit volume
     keep_rows: bool = False  # test placeholders and repeated rows as they stand
     truth_sigma: tuple[float, ...] | str | None = None  # one, one for each dimension, or "file"
     fill_value: float | None = None  # a number that stands for a missing truth or observation
@@ -92,6 +92,11 @@ class Settings:
         """The settings of a channel, whether or not the config names it."""
         name = name.partition(f"[{self.by}=")[0] if self.by else name  # a part has its channel's
         return self.channels.get(name, ChannelSettings(self.options))
+
+    def anchored(self, directory: str) -> "Settings":
+        """For a worker whose own working directory is another."""
+        truth, config = (p and str(Path(directory, p)) for p in (self.truth, self.config_path))
+        return replace(self, truth=truth, config_path=config)
 
     def share(self, alpha: float, parts: int) -> float:
         """What each of `parts` logs or tests gets of `alpha`."""

@@ -17,7 +17,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Cause:
-    """A fault that would explain the findings. docs/tuning.md lists the ids and directions."""
+    """A fault that would explain the findings. docs/causes.md lists the ids and directions."""
 
     cause: str
     channel: str

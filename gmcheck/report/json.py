@@ -14,8 +14,12 @@ _encode = json.JSONEncoder(allow_nan=False).encode
 
 
 def render(outcome: Outcome) -> str:
+    return strict_json(outcome.to_dict())
+
+
+def strict_json(report: dict[str, Any]) -> str:
     """Strict JSON in ASCII, so that it survives any terminal and any file name."""
-    return _layout(outcome.to_dict(), 0) + "\n"
+    return _layout(report, 0) + "\n"
 
 
 def _layout(value: Any, level: int) -> str:

@@ -123,3 +123,11 @@ class Report:
                 f"its index, from 0 to {len(logs) - 1}."
             )
         return found[0]
+
+
+def outcome_of(report: Report) -> Outcome:
+    return report._outcome
+
+
+def sources_of(report: Report) -> Sources:
+    return report._sources or {}

@@ -26,7 +26,7 @@ class Sentence(NamedTuple):
 def tally(outcome: Outcome) -> str:
     """How many logs there were, by verdict."""
     counts = outcome.tally()
-    total = counted(counts.total(), "log" if outcome.command == "run" else "pair")
+    total = counted(counts.total(), "pair" if outcome.command == "compare" else "log")
     pooled = ", pooled" if any(log.members for log in outcome.logs) else ""
     words = {"fail": "failed", "error": "not tested", "pass": "passed"}
     parts = ", ".join(f"{counts[v]:,} {word}" for v, word in words.items() if counts[v])

@@ -111,6 +111,14 @@ def test_the_cluster_gives_the_serial_results(dask, command):
     assert report_of(*command, "--scheduler", dask.address) == serial
 
 
+def test_the_cluster_gives_the_serial_tuning(dask):
+    command = "--", sys.executable, ROOT / "examples" / "replay.py", "{q}", "{r}", "{log}"
+    start = "tune", "--param", "q=0.2", "--param", "r=4", "-q"
+    serial = invoke(*start, *command)
+    assert serial.exit_code == 0
+    assert invoke(*start, "--scheduler", dask.address, *command).stdout == serial.stdout
+
+
 def test_a_worker_that_cannot_see_the_log_says_so(dask):
     assert "shared storage" in results_of(dask.address, [Job("elsewhere")])["elsewhere"].reason
 

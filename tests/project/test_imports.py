@@ -15,7 +15,6 @@ ORDER = [
         "logs.series",
         "logs.poses",
         "logs.route",
-        "logs.targets",
         "logs.formats",
         "logs.ingest",
         "logs",
@@ -29,7 +28,7 @@ ORDER = [
         "comparison",
         "diagnosis",
     ),
-    *("results", "evaluate", "batch", "report", "recording", "scenarios", "api", "cli"),
+    *("results", "evaluate", "batch", "report", "recording", "scenarios", "api", "tuning", "cli"),
     *("__init__", "__main__"),
 ]
 PACKAGE = ROOT / "gmcheck"

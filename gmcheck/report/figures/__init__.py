@@ -12,7 +12,6 @@ from gmcheck.report.figures import (
     path_plot,
     pit,
     scores,
-    targets,
     threshold,
 )
 from gmcheck.report.figures.canvas import Plot, styled
@@ -24,12 +23,14 @@ def plots_of(channel: ChannelResult, seen: Reread, base: Reread | None) -> list[
     data = seen.data
     with styled():
         if base is not None:
-            return [scores.draw(base.data, data), envelopes.draw_pair(base.data, data)]
+            return [
+                scores.draw([("BASE", base.data), ("NEW", data)]),
+                envelopes.draw_pair(base.data, data),
+            ]
         found = [
             nees.draw(data),
             envelopes.draw(data, seen.selection),
-            targets.draw_scene(channel.name, data)
-            or path_plot.draw(channel.name, data, seen.angles),
+            path_plot.draw(channel.name, data, seen.angles),
             density.draw(seen),
             mode_weights.draw(seen),
             autocorrelation.draw(data, seen.selection),
@@ -37,7 +38,6 @@ def plots_of(channel: ChannelResult, seen: Reread, base: Reread | None) -> list[
                 seen.null_distribution(), channel.tests[0].details, data.options.tolerance
             ),
             pit.draw(data),
-            targets.draw_reliability(channel),
         ]
     return [plot for plot in found if plot is not None]
 

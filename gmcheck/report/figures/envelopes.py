@@ -13,6 +13,7 @@ from gmcheck.report.figures.canvas import LARGEST, Plot
 from gmcheck.report.figures.timeaxis import TimeAxis
 
 _MOST_MARKS = 150
+_SIDES = "BASE", "NEW"
 
 
 def draw(data: CheckInput, selection: Selection) -> Plot:
@@ -22,10 +23,12 @@ def draw(data: CheckInput, selection: Selection) -> Plot:
     return canvas.finish(drawn, "Errors", f"{what}, in the log's units. {reading}{notes}")
 
 
-def draw_pair(base: CheckInput, new: CheckInput) -> Plot:
-    drawn, notes = pair_figure(base, new)
+def draw_pair(
+    base: CheckInput, new: CheckInput, names: tuple[str, str] = _SIDES, title: str = "Errors"
+) -> Plot:
+    drawn, notes = pair_figure(base, new, names)
     reading = "The better filter has the narrower envelope that still holds its errors."
-    return canvas.finish(drawn, "Errors", f"Both on one scale. {reading}{notes}")
+    return canvas.finish(drawn, title, f"Both on one scale. {reading}{notes}")
 
 
 def figure(
@@ -63,12 +66,14 @@ def figure(
     return drawn, notes + _notes(time.thinned, logarithmic)
 
 
-def pair_figure(base: CheckInput, new: CheckInput) -> tuple[Figure, str]:
+def pair_figure(
+    base: CheckInput, new: CheckInput, names: tuple[str, str] = _SIDES
+) -> tuple[Figure, str]:
     """BASE beside NEW for each dimension; and notes for a caption."""
     dims, notes = canvas.shown_dimensions(new)
     drawn = canvas.blank(canvas.WIDE, 0.7 + len(dims) * _height(len(dims)))
     grid = drawn.subplots(len(dims), 2, sharex="col", sharey="row", squeeze=False)
-    sides = ("BASE", base, TimeAxis.of(base.stats)), ("NEW", new, TimeAxis.of(new.stats))
+    sides = (names[0], base, TimeAxis.of(base.stats)), (names[1], new, TimeAxis.of(new.stats))
     logarithmic = False
     for pair, dim in zip(grid, dims, strict=True):
         sizes = []

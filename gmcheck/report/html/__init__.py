@@ -1,13 +1,15 @@
 """One self-contained page. The template escapes everything that it is given."""
 
 import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.resources import files
 from importlib.util import find_spec
 from typing import Any
 
 from gmcheck.errors import GmcheckError
 from gmcheck.escape import printable
-from gmcheck.report import association, sentences, tables
+from gmcheck.report import ranking, sentences, tables
 from gmcheck.report.steps import Sources, read_again
 from gmcheck.results import ChannelResult, LogResult, Outcome
 from gmcheck.version import __version__
@@ -25,7 +27,18 @@ def check_available(
         raise GmcheckError(f"{feature} needs {' and '.join(missing)}. {remedy}")
 
 
-def render(outcome: Outcome, sources: Sources | None = None) -> str:
+@dataclass(frozen=True)
+class Summary:
+    """A section above those of the logs. A `heading` is a verdict and words for the whole page."""
+
+    title: str
+    paragraphs: Sequence[str]
+    tables: Sequence[tables.Table]
+    plots: Sequence[Any]
+    heading: tuple[str, str] | None = None
+
+
+def render(outcome: Outcome, sources: Sources | None = None, summary: Summary | None = None) -> str:
     """Reads the worst logs again to plot them, unless the command was interrupted."""
     import jinja2
 
@@ -54,11 +67,31 @@ def render(outcome: Outcome, sources: Sources | None = None) -> str:
     logs = sorted(outcome.logs, key=lambda log: (_ORDER[log.verdict], log.severity()))
     return environment.get_template("page.html").render(
         outcome=outcome,
+        summary=summary or _ranking(outcome, sources or {}),
         listed=logs[:_LISTED],
         detailed=[log for log in logs if log.verdict != "error"][:_DETAILED],
         plots=plots,
         say=sentences,
         tables=tables,
-        association=association,
         version=__version__,
     )
+
+
+def _ranking(outcome: Outcome, sources: Sources) -> Summary | None:
+    """Several NEW in one table, and in one plot for each channel."""
+    from gmcheck.report.figures import canvas, scores
+
+    if (table := ranking.table(outcome)) is None:
+        return None
+    logs, plots, problems = outcome.ranking()[: scores.MOST_LINES - 1], [], []
+    for channel in logs[0].channels if outcome.complete else ():
+        try:
+            read = [read_again(log, channel, outcome.settings, sources) for log in logs]
+        except GmcheckError as error:
+            problems.append(f"No plot of {channel.name}: {error}")
+            continue
+        lines = [(log.path, new.data) for log, (new, _) in zip(logs, read, strict=True)]
+        lines[:0] = [("BASE", base.data) for _, base in read[:1] if base]
+        with canvas.styled():
+            plots.append(scores.draw(lines, f"Log score of {channel.name}"))
+    return Summary("Best first", problems, [table], plots)

@@ -4,6 +4,7 @@ import io
 
 from rich.console import Console
 
+from gmcheck.report import ranking
 from gmcheck.report.sentences import conclusion, conditions
 from gmcheck.report.text.batch import write_batch
 from gmcheck.report.text.log import write_log
@@ -16,12 +17,16 @@ _FEW = 2  # up to this many logs are each shown in full
 def print_report(outcome: Outcome, console: Console, verbosity: int = 0) -> None:
     """At verbosity -1, only what did not pass and the verdict; at 1, every check of every log."""
     out = Terminal(console)
-    if verbosity > 0 or (verbosity == 0 and len(outcome.logs) <= _FEW):
+    ranked = ranking.table(outcome)
+    if verbosity > 0 or (verbosity == 0 and len(outcome.logs) <= _FEW and not ranked):
         for log in outcome.logs:
             write_log(out, log, verbose=verbosity > 0)
             out.blank()
     else:
         write_batch(out, outcome, brief=verbosity < 0)
+    if ranked and verbosity >= 0:
+        out.table(ranked, 0)
+        out.blank()
     if outcome.error is not None:
         out.tagged("error", outcome.error)
     out.tagged(outcome.verdict, conclusion(outcome))

@@ -35,7 +35,7 @@ def write_batch(out: Terminal, outcome: Outcome, brief: bool) -> None:
     out.write(common_causes(outcome), style="bold yellow")
     if brief:
         return
-    if len(outcome.logs) <= _SHOWN:
+    if len(outcome.logs) <= _SHOWN and not outcome.ranking():
         for log in passed:
             out.tagged("pass", log.path + " (NEW is better)" * is_better(log))
     advised = [log for log in passed if advice(log)]

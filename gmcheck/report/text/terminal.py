@@ -56,7 +56,7 @@ class Terminal:
         for i, (label, *figures) in enumerate(rows):
             cells = "".join(map(str.rjust, figures, (width + 3 for width in widths)))
             gap = " " * (first - cell_len(label))
-            self.line((f"{'':{indent}}{label}{gap}{cells}", "" if i else "dim"))
+            self.line((f"{'':{indent}}{label}{gap}{cells}".rstrip(), "" if i else "dim"))
         self.write(table.note, indent, style="dim")
 
     def tagged(self, tag: str, text: str, indent: int = 0, style: str = "") -> None:
