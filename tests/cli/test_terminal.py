@@ -30,7 +30,7 @@ sys.exit(", ".join({"numpy", "h5py", "scipy"} & set(sys.modules)) or 0)
 def test_help_has_examples_and_loads_no_numerics():
     status, output, errors = finish(start(program=("-c", HELP)))
     assert (status, errors) == (0, b"")
-    assert output.count(b"Example") == output.count(b"Usage:") == 6
+    assert output.count(b"Example") == output.count(b"Usage:") == 7
 
 
 @pytest.mark.parametrize(
