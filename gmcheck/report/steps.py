@@ -44,7 +44,7 @@ def table(seen: Reread) -> dict[str, NDArray[Any]]:
         "nds": stats.raw_q,
         "tested": seen.tested,
     }
-    for quantity in ("error", "sigma", "residual"):
-        values = getattr(stats, quantity)
+    quantities = {"error": stats.error, "sigma": stats.sigma, "residual": seen.logged_residuals()}
+    for quantity, values in quantities.items():
         columns |= {f"{quantity}_{name}": values[:, dim] for dim, name in enumerate(names)}
     return {key: np.array(column) for key, column in columns.items()}
