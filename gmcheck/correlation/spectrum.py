@@ -92,7 +92,9 @@ class Cosines:
     def bands(self) -> Iterator[tuple[NDArray[Any], ...]]:
         """For a few series at a time: the series, first bin, size and energy of each band."""
         single = self.bins[-1] == len(self.bins) - 1
-        levels = _levels(np.ones(len(self.bins)) if single else np.bincount(self.bins) * 1.0)
+        levels = _levels(
+            np.ones(len(self.bins)) if single else np.bincount(self.bins).astype(float)
+        )
         for batch in _batches(self.values):
             energy = self.values[batch] ** 2
             if not single:
