@@ -1,7 +1,7 @@
 """What each rule of the correlation model contributes: python -m benchmarks.ablation
 
 Every row tests the same logs, with one rule switched off. The good logs are the extremes among
---runs runs of each kind of filter, where nearly all false alarms are. Prints a Markdown table.
+--runs runs of eight kinds of filter, where nearly all false alarms are. Prints a Markdown table.
 """
 
 import math
@@ -15,10 +15,14 @@ from benchmarks.studies import arguments, chosen, header, row, trials
 from gmcheck.config.settings import Settings
 from gmcheck.evaluate import check_log
 from tests.support import rules
-from tests.support.cases import ALPHA, CONSISTENT, Errors, ar
+from tests.support.cases import ALPHA, CONSISTENT, ar
 
-KINDS = {name: case for name, case in CONSISTENT.items() if isinstance(case, Errors)}
-KINDS |= {f"long, {n}-D": ar(1000, rho=[0.5] * n) for n in (1, 4)}  # in which a bias can show
+NAMES = (
+    *("tracker, outage", "odometry", "slow size", "AR(1) 0.9", "4-D, oblique 0.99"),
+    *("oscillating ever faster", "gyro with eclipses"),
+)
+KINDS = {name: CONSISTENT[name] for name in NAMES}
+KINDS["long"] = ar(1000, rho=0.5)  # in which a bias can show
 # By column: the logs, the test, and its level.
 COLUMNS = {
     "Good: gate": ("large", "default", ALPHA),
