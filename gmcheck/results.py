@@ -11,6 +11,7 @@ from gmcheck.checks.by_row import MonteCarlo
 from gmcheck.config.settings import Settings
 from gmcheck.diagnosis.records import Cause, Finding, Timeline
 from gmcheck.diagnosis.wording import sentence
+from gmcheck.model.association import Association
 from gmcheck.model.left_out import LeftOut, Omission
 from gmcheck.version import __version__
 
@@ -90,6 +91,7 @@ class ChannelResult:
     )
     missing_share: float | None = None
     monte_carlo: MonteCarlo | None = None  # if runs share their truth
+    association: Association | None = None  # of several targets
 
     @property
     def diagnosis(self) -> tuple[str, ...]:
@@ -110,6 +112,7 @@ class ChannelResult:
             "missing_rows": self.missing_rows,
             "missing_share": self.missing_share,
             "monte_carlo": self.monte_carlo and self.monte_carlo.to_dict(),
+            **({"association": self.association.to_dict()} if self.association else {}),
             "left_out": [record.to_dict() for record in self.left_out],
             "diagnosis": list(self.diagnosis),
         }

@@ -111,7 +111,7 @@ def _at(stats: StepStatistics, steps: Ints) -> StepStatistics:
     """These steps, in this order."""
     if (np.diff(steps) > 0).all():
         return stats.take(np.bincount(steps, minlength=len(stats)) > 0)
-    names = (field.name for field in fields(stats) if field.name != "missing")
+    names = (f.name for f in fields(stats) if isinstance(getattr(stats, f.name), np.ndarray))
     return replace(stats, **{name: getattr(stats, name)[steps] for name in names})
 
 

@@ -8,5 +8,6 @@ CHECKS = {
     "whiteness": "a measurement channel of at least 9 steps",
     "modes": "steps with well-separated modes",
     "missing": "a measurement channel, and `gate` or `detection_probability`",
+    "existence": "a channel with several targets, and the dataset `existence`",
 }
 CHECK_NAMES = tuple(CHECKS)

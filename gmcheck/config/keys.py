@@ -143,6 +143,11 @@ TEST_KEYS = {
         "P",
         "Share of rows in which the sensor reports the target; 1 if only a gate is given.",
     ),
+    "clutter_density": Key(
+        optional(number("a number from 0 to 1e50, like 0.002", lambda x: x >= 0)),
+        "X",
+        "False detections per unit volume. The rows that share a time are then one scan.",
+    ),
     "keep_rows": Key(
         switch,
         None,

@@ -23,7 +23,8 @@ DATASET_KEYS = (
     "truth_time",
     "truth_covariances",
 )
-LAYOUT_KEYS: tuple[str, ...] = ("group", *DATASET_KEYS, "names", "truth_dims", "run", "component")
+_COLUMN_KEYS = ("component", "track_id", "truth_id", "existence")
+LAYOUT_KEYS: tuple[str, ...] = ("group", *DATASET_KEYS, "names", "truth_dims", "run", *_COLUMN_KEYS)
 
 AXES = ("run", "time", "component", "dim")
 FORMS = (
@@ -109,6 +110,10 @@ class Layout:
     truth_dims: tuple[int | str, ...] | None = None  # the dimension of each column of the truth
     run: tuple[str, ...] | None = None  # the columns of a table that tell its runs apart
     component: str | None = None  # the column that tells the components of a step apart
+    # Of many targets: the columns or datasets, where they have other names than these.
+    track_id: str | None = None
+    truth_id: str | None = None
+    existence: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as JSON values."""
@@ -246,5 +251,5 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "names": lambda key, raw: tuple(map(str, _distinct(key, raw))),
     "truth_dims": _distinct,
     "run": _columns,
-    "component": lambda key, raw: _columns(key, [raw])[0],
+    **dict.fromkeys(_COLUMN_KEYS, lambda key, raw: _columns(key, [raw])[0]),
 }

@@ -30,6 +30,7 @@ class Options:
     checks_given: bool = field(default=False, compare=False)  # `checks` is not just the default
     gate: float | None = None  # the Mahalanobis distance beyond which measurements were rejected
     detection_probability: float | None = None  # None: not stated, which with a gate means 1
+    clutter_density: float | None = None  # false detections per unit volume
     keep_rows: bool = False  # test placeholders and repeated rows as they stand
     truth_sigma: tuple[float, ...] | str | None = None  # one, one for each dimension, or "file"
     fill_value: float | None = None  # a number that stands for a missing truth or observation

@@ -27,6 +27,7 @@ from gmcheck.diagnosis.signatures.sample import Sample
 from gmcheck.diagnosis.timeline import timeline
 from gmcheck.diagnosis.wording import sentence
 from gmcheck.distribution import NullDistribution
+from gmcheck.evaluate.association import summarise_scenes
 from gmcheck.evaluate.summary import summarise
 from gmcheck.phrases import counted
 from gmcheck.results import ChannelResult, CheckResult
@@ -75,6 +76,7 @@ def assess(name: str, whole: CheckInput, usable: int) -> Assessment:
         name, kind, names, runs, usable, (), (), timeline(whole), summarise(stats)
     )
     channel = replace(channel, monte_carlo=MonteCarlo.of(whole))
+    channel = replace(channel, association=summarise_scenes(stats.scenes))
     if gaps := stats.missing:
         channel = replace(channel, missing_rows=gaps.count, missing_share=gaps.count / gaps.due)
     return Assessment(

@@ -9,7 +9,8 @@ import numpy as np
 
 from gmcheck.comparison import log_score, rmse
 from gmcheck.comparison.coverage import Side
-from gmcheck.comparison.matching import Match, count_measurements, match
+from gmcheck.comparison.matching import Match, count_measurements
+from gmcheck.comparison.scenes import match_scenes
 from gmcheck.config.settings import Settings
 from gmcheck.errors import LogError
 from gmcheck.evaluate.passes import Passes, about
@@ -53,7 +54,7 @@ def gather_pair(base: Any, new: Any, settings: Settings) -> Pair:
     matches, channels = {}, {}
     for name in now:
         with about(path, name):
-            matches[name] = match(old[name], now[name], settings.replay)
+            matches[name] = match_scenes(old[name], now[name], settings.replay)
     same_data = any(found.paired for found in matches.values())
     for name, (channel, stats) in now.items():
         found = count_measurements(matches[name], same_data)

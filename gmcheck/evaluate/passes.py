@@ -36,6 +36,7 @@ class Passes:
         self, path: str, channel: Channel, settings: Settings, advance: Progress | None = None
     ) -> None:
         self.channel, self.options = channel, settings.channel(channel.name).options
+        self.options = replace(self.options, gate=channel.gate or self.options.gate)
         self.path, self._advance = path, advance
         self._only_block: Block | None = None
         self._particles = False
@@ -60,6 +61,11 @@ class Passes:
         if channel.missing is not None:
             stats = replace(stats, missing=self._gaps(channel.missing, stats, gate))
         stats = stats.take(self.under_test)
+        if channel.scene:
+            q = stats.raw_q / stats.expected_q.clip(1)
+            stats = replace(
+                stats, scenes=(channel.scene.scored(self.path, stats.run, stats.row, q),)
+            )
         self._particles = not stats.continuous.all()
         self._sizes = stats.particles if stats.ranked and is_calibrated(options) else None
         self._dof = stats.dof if gate is not None or stats.components.max() == 1 else None

@@ -8,7 +8,8 @@ from typing import Any
 from gmcheck.config.settings import Settings
 from gmcheck.errors import LogError
 from gmcheck.evaluate import pair, pool, single
-from gmcheck.model.left_out import Doubt
+from gmcheck.evaluate.association import with_association
+from gmcheck.model.left_out import Doubt, Inconclusive
 from gmcheck.results import LogResult
 
 _UNSUPPORTED = (
@@ -22,7 +23,7 @@ def check_log(
 ) -> LogResult:
     """Check a path or a log in memory at its share `alpha`. `progress` gets the share done."""
     readings = _both(lambda own: single.check_log(source, own, alpha, progress), settings)
-    return _agreed(*readings, readings[0].warnings)
+    return _agreed(*readings, readings[0].warnings, settings)
 
 
 def gather(source: Any, settings: Settings) -> tuple[pool.Evidence, pool.Evidence]:
@@ -40,7 +41,7 @@ def check_pool(
 def compare_logs(base: Any, new: Any, settings: Settings, alpha: float) -> LogResult:
     """Test at this pair's share `alpha` whether `new` is a worse estimator than `base`."""
     readings = _both(lambda own: pair.compare_logs(base, new, own, alpha), settings)
-    return _agreed(*readings, readings[0].warnings)
+    return _agreed(*readings, readings[0].warnings, settings)
 
 
 def gather_pair(base: Any, new: Any, settings: Settings) -> tuple[pair.Pair, pair.Pair]:
@@ -68,10 +69,14 @@ def _pooled(
     firsts, seconds = zip(*parts, strict=True)
     first = join(firsts, settings)
     second = first if all(a is b for a, b in parts) else join(seconds, settings)
-    return _agreed(first, second, [warning for part in firsts for warning in part.warnings])
+    return _agreed(
+        first, second, [warning for part in firsts for warning in part.warnings], settings
+    )
 
 
-def _agreed(first: LogResult, second: LogResult, warnings: Sequence[str]) -> LogResult:
+def _agreed(
+    first: LogResult, second: LogResult, warnings: Sequence[str], settings: Settings
+) -> LogResult:
     if first.verdict != second.verdict:
         doubt = next(warning for warning in warnings if isinstance(warning, Doubt))
         raise LogError(f"{first.path}: the verdict depends on how this is read. {doubt}.")
@@ -79,4 +84,7 @@ def _agreed(first: LogResult, second: LogResult, warnings: Sequence[str]) -> Log
     partly = any(getattr(record, "reason", "") == "unsupported" for record in records)
     if partly and first.verdict == "pass" and all(c.kind != "state" for c in first.channels):
         return replace(first, error=f"{first.path}: {_UNSUPPORTED}")
-    return first
+    for warning in warnings:
+        if isinstance(warning, Inconclusive) and first.verdict == "pass":
+            return replace(first, error=f"{first.path}: {warning}.")
+    return with_association(first, settings)

@@ -3,7 +3,7 @@
     reader -> tree -> named series -> route (units, time, frames) -> screening -> channel
 
 Each module imports only those before it: names, tree, tables, mapping, columns, geometry,
-series, poses, route, formats, ingest, suggest.
+series, poses, route, targets, formats, ingest, suggest.
 """
 
 from collections.abc import Iterator

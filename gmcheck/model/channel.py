@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.model.cholesky import Cholesky, factorize
 from gmcheck.model.left_out import LeftOut, Omission
+from gmcheck.model.scene import Scene
 
 Kind = Literal["state", "measurement"]
 
@@ -68,6 +69,8 @@ class Channel:
     # For each row of the file, the columns that tell kinds of row apart, such as a fix's quality.
     labels: Callable[[], dict[str, NDArray[Any]]] = dict
     format: str = ""  # px4, rtklib, ros, openvins or cnspy; empty for tables and arrays
+    scene: Scene | None = None  # of many targets, each of which is then a run
+    gate: float | None = None  # of scans in clutter, whether it was given or found
 
     @property
     def runs(self) -> int:

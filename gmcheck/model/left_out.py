@@ -23,14 +23,18 @@ Reason = Literal[
     "aligned",
     "not_in_use",
     "unsupported",
+    "missed",
+    "overlap",
 ]
 CODES: dict[Reason, int] = {reason: code for code, reason in enumerate(get_args(Reason), 1)}
 
 # A channel may mark rows itself, in a boolean dataset `left_out_<reason>` with one entry a row.
 MARKED: dict[Reason, str] = {
     "not_in_use": "left out rows in which the filter was not using this sensor",
-    "unsupported": "did not test updates of a kind that gmcheck has no test for, such as PDA",
+    "unsupported": "did not test updates that are not of one detection; PDA needs clutter_density",
 }
+# A boolean dataset of the `unsupported` rows that are scans, and are tested given their clutter.
+IN_CLUTTER = "in_clutter"
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,10 @@ class Doubt(str):
     """
 
 
+class Inconclusive(str):
+    """A warning that the log can show a filter to be wrong, but cannot earn it a pass."""
+
+
 def about(subject: str, warning: str) -> str:
-    """A warning with its subject in front. A Doubt stays one."""
+    """A warning with its subject in front. It keeps its type."""
     return type(warning)(f"{subject}: {warning}")

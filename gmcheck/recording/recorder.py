@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from gmcheck.errors import LogError
 from gmcheck.recording.buffer import StepBuffer, is_name
 from gmcheck.recording.growing import GrowingLog
+from gmcheck.recording.scene_buffer import SceneBuffer
 from gmcheck.recording.step import (
     ABSENT,
     IN_TRIAL,
@@ -51,7 +52,7 @@ class Recorder:
         self._path = os.fspath(path)
         self._interval = flush_interval
         self._log = GrowingLog(path, overwrite)
-        self._channels: dict[str, StepBuffer] = {}
+        self._channels: dict[str, StepBuffer | SceneBuffer] = {}
         self._flushed = monotonic()
         self._closed = False
         self._lock = threading.RLock()
@@ -74,6 +75,9 @@ class Recorder:
         channel: str | None = None,
         names: ArrayLike | None = None,
         angles: ArrayLike | None = None,
+        track_id: int | str | None = None,
+        existence: float | None = None,
+        truth_id: int | str | None = None,
     ) -> None:
         """Copy one step into the log. Its values are not judged, so NaN is recorded as NaN.
 
@@ -86,6 +90,9 @@ class Recorder:
         None if this step has none. `channel` defaults to "state" or "measurement" to match.
         `names` (n strings) and `angles` (the indices or names of dimensions that wrap) need only
         be given once.
+
+        For several targets, append each track with its `time` and its `track_id`, `existence` or
+        both, and each object by itself, with only its `truth`, `truth_id` and `time`.
         """
         if IN_TRIAL.get():
             return
@@ -98,11 +105,25 @@ class Recorder:
             name = channel or ("measurement" if measured else "state")
             buffer = self._channels.get(name)
             try:
-                step = _step(mixture, weights, log_weights, means, covariances, particles)
-                step = _with_value(step, truth, observed)
-                step = step if time is None else replace(step, time=seconds(time))
-                buffer = buffer or _new_buffer(name, step)
-                buffer.add(step, names, angles)
+                estimate = mixture, weights, log_weights, means, covariances, particles
+                if truth_id is not None:
+                    if measured or any(x is not None for x in (*estimate, track_id, existence)):
+                        raise LogError(
+                            "with truth_id give only truth and time; append tracks apart"
+                        )
+                    buffer = _of_scene(buffer)
+                    buffer.add_object(None if truth is ABSENT else truth, truth_id, time)
+                else:
+                    step = _with_value(_step(*estimate), truth, observed)
+                    step = step if time is None else replace(step, time=seconds(time))
+                    if track_id is None and existence is None:
+                        buffer = buffer or _new_buffer(name, step)
+                    else:
+                        buffer = _of_scene(buffer)
+                    if isinstance(buffer, SceneBuffer):
+                        buffer.add_track(step, track_id, existence, names, angles)
+                    else:
+                        buffer.add(step, names, angles)
             except LogError as error:
                 row = buffer.rows if buffer else 0
                 raise LogError(f"{self._path}: channel {name!r}, row {row}: {error}") from None
@@ -174,6 +195,12 @@ def _with_value(step: Step, truth: Any, observed: Any) -> Step:
     if truth is not ABSENT:
         return step.against("truth", truth)
     return step if observed is ABSENT else step.against("observed", observed)
+
+
+def _of_scene(buffer: StepBuffer | SceneBuffer | None) -> SceneBuffer:
+    if isinstance(buffer, StepBuffer):
+        raise LogError("earlier steps were of one target. Give several targets their own channel=")
+    return buffer or SceneBuffer()
 
 
 def _new_buffer(name: str, step: Step) -> StepBuffer:

@@ -60,7 +60,7 @@ def _alike(group: h5py.Group | None, channel: Mapping[str, Any]) -> Mapping[str,
 
 
 def _create_growing(group: h5py.Group, key: str, rows: Any) -> h5py.Dataset:
-    chunks = (max(_CHUNK_BYTES // rows[0].nbytes, 1), *rows.shape[1:])
+    chunks = (max(_CHUNK_BYTES // rows[:1].nbytes, 1), *rows.shape[1:])
     return group.create_dataset(key, data=rows, chunks=chunks, maxshape=(None,) * rows.ndim)
 
 
@@ -70,7 +70,8 @@ def _datasets(file: h5py.File, log: Channels) -> Iterator[tuple[h5py.Group, str,
         group = file.require_group(name)
         for key, value in channel.items():
             if key not in ("names", "angles"):
-                yield group, key, value
+                text = np.asarray(value).dtype.kind == "U"
+                yield group, key, np.array(value, h5py.string_dtype()) if text else value
             elif not np.array_equal(group.attrs.get(key, ()), value):
                 dtype = h5py.string_dtype() if key == "names" else np.int64
                 group.attrs[key] = np.array(np.asarray(value).tolist(), dtype=dtype)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmcheck.arrays import Bools, Floats, Ints
+from gmcheck.model.scene import Scene
 from gmcheck.residuals.gaps import Missing, join_gaps
 from gmcheck.residuals.storage import Columns, join_blocks
 from gmcheck.residuals.submixtures import RANKINGS
@@ -52,6 +53,7 @@ class StepStatistics:
     particles: Floats
     radial: Floats  # (N,) there, the chi-square quantile of the rank of the value's distance
     missing: Missing | None = None  # of a measurement channel, whichever steps are taken
+    scenes: tuple[Scene, ...] = ()  # of a multi-target channel: one for each log
 
     def __len__(self) -> int:
         return len(self.row)
@@ -76,7 +78,9 @@ class StepStatistics:
         return replace(self, **taken)
 
 
-_COLUMNS = [field.name for field in fields(StepStatistics) if field.name != "missing"]
+_COLUMNS = [
+    field.name for field in fields(StepStatistics) if field.name not in ("missing", "scenes")
+]
 
 
 def _take(column: NDArray[Any], keep: Bools) -> NDArray[Any]:
@@ -105,4 +109,6 @@ def join_runs(all_stats: Sequence[StepStatistics]) -> StepStatistics:
     columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS}
     gaps = [part.missing for part in parts if part.missing is not None]
     missing = join_gaps(gaps, first.tolist()) if len(gaps) == len(parts) else None
-    return StepStatistics(**columns, missing=missing)
+    return StepStatistics(
+        **columns, missing=missing, scenes=tuple(s for part in parts for s in part.scenes)
+    )

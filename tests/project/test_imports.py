@@ -15,6 +15,7 @@ ORDER = [
         "logs.series",
         "logs.poses",
         "logs.route",
+        "logs.targets",
         "logs.formats",
         "logs.ingest",
         "logs",

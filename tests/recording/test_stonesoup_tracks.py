@@ -182,22 +182,27 @@ def test_an_update_that_cannot_be_tested_is_counted(update):
     whole = track(*[gps()] * 10)
     whole.extend([update(time) for time in range(10, 15)])
     log = from_stonesoup(whole)
-    assert_array_equal(log["measurement"]["left_out_unsupported"], np.arange(15) >= 10)
+    rows = 10 if update is pda else 5  # a row for each of a scan's two detections
+    assert_array_equal(log["measurement"]["left_out_unsupported"], np.arange(10 + rows) >= 10)
     other = from_stonesoup(track(*[gps()] * 10))["measurement"]
     (result,) = gmcheck.check({**log, "other": other}).to_dict()["logs"]
     channel = result["channels"][0]
     assert channel["usable_steps"] == 10
-    assert [(each["reason"], each["rows"]) for each in channel["left_out"]] == [("unsupported", 5)]
+    assert [(each["reason"], each["rows"]) for each in channel["left_out"]] == [
+        ("unsupported", rows)
+    ]
 
 
 def test_the_predictions_of_a_pda_tracker_are_its_updates_too():
     log = from_stonesoup(Track([*track(gps()).states, pda(1), prior(2)]))
-    assert log["measurement"]["left_out_unsupported"].tolist() == [False, True, True]
+    assert log["measurement"]["left_out_unsupported"].tolist() == [False, True, True, True]
+    assert log["measurement"]["in_clutter"].tolist() == [False, True, True, True]
+    assert np.isnan(log["measurement"]["observed"][-1]).all()
 
 
-def test_a_track_of_nothing_but_pda_updates_needs_its_truth():
-    with pytest.raises(gmcheck.GmcheckError, match=r"PDA.*give truth="):
-        from_stonesoup(Track([pda(0), pda(1)]))
+def test_a_track_of_nothing_but_pda_updates_needs_the_clutter_density():
+    with pytest.raises(gmcheck.GmcheckError, match="PDA needs clutter_density"):
+        gmcheck.check(from_stonesoup(Track([pda(0), pda(1)])))
 
 
 def test_the_state_that_an_initiator_makes_is_no_update():

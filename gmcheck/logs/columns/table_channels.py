@@ -26,6 +26,7 @@ from gmcheck.phrases import listed
 from gmcheck.units import METRE, RADIAN, unit_of
 
 _DIMENSION_KEYS = ("names", "truth_dims")
+_OF_TARGETS = ("track_id", "truth_id", "existence", "clutter_density")  # and so no dimensions
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def guess_channels(table: Group, truth_elsewhere: bool = False) -> list[GuessedC
     doubts: dict[str, str] = {}
     steps = find_steps(table, names, doubts)
     placing = {steps.component, *(steps.run or ()), *(s and s.path for s in steps.sources.values())}
-    names = [name for name in names if name.column not in placing]
+    names = [n for n in names if n.column not in placing and n.column.lower() not in _OF_TARGETS]
     columns = [name.column for name in names]
     extra = list(_navigation(table, names, steps, doubts))
     if extra and extra[0].name == "position" and is_table_of_fixes(axes_of(columns, truth=False)):

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from gmcheck.config.layout import Layout
 from gmcheck.config.settings import ChannelSettings, Settings
 from gmcheck.errors import LogError
 from gmcheck.logs.columns.table_channels import GuessedChannel, guess_channels, why_no_channel
@@ -68,7 +67,8 @@ def _merged(
         if source and guessed and source.path == key and source.file is None:
             source = replace(source, path=guessed.path, columns=guessed.columns)
         sources[key] = source
-    layout = Layout(
+    layout = replace(
+        own.layout,
         sources=sources,
         names=own.layout.names or guess.layout.names,
         truth_dims=own.layout.truth_dims if "truth_dims" in given else guess.layout.truth_dims,

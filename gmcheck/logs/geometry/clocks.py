@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gmcheck.arrays import EPSILON, Floats
+from gmcheck.arrays import EPSILON, Floats, Ints
 from gmcheck.errors import LogError
 from gmcheck.phrases import number
 from gmcheck.units import GPS_EPOCH, WEEK
@@ -34,7 +34,7 @@ class Clock:
     time_scale: str | None = None  # UTC, GPST or JST, likewise
     shift: float = 0.0  # the seconds that bring it to another clock's epoch and time scale
 
-    def take(self, steps: slice) -> "Clock":
+    def take(self, steps: slice | Ints) -> "Clock":
         return replace(self, stamps=self.stamps[steps])
 
     def origin(self) -> Fraction:

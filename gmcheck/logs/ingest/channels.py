@@ -86,4 +86,6 @@ def channel(
         position=tuple(map(dimensions.tested.index, position)) if whole else (),
         labels=partial(quality_columns, estimate, plan.paired.truth),
         format=estimate.frame.format,
+        scene=plan.paired.scene,
+        gate=plan.paired.gate,
     )

@@ -11,8 +11,16 @@ from gmcheck.logs.ingest.remarks import Remarks
 from gmcheck.logs.ingest.slabs import Slab
 from gmcheck.logs.mapping.forms import Flaws
 from gmcheck.logs.mapping.members import section
+from gmcheck.model.left_out import Inconclusive
 
 _FAR_FROM_ONE = 0.0101  # weights printed to two decimals are still only rounded
+_APART = 3.0  # standard deviations between the components of two objects
+_SOME_STEPS = 0.1  # weights that merely lack their normalisation may look like counts now and then
+_INTENSITY = Inconclusive(
+    "the weights count several objects, as those of a PHD intensity do, and an intensity cannot be "
+    "tested against one target. Give every object's truth with `truth_id` and `truth_time`; or, if "
+    "this is one target's density, normalise the weights"
+)
 
 
 @dataclass(frozen=True)
@@ -120,6 +128,23 @@ def normalised(weights: Floats, remarks: Remarks) -> Floats:
         far,
     )
     return logs - log_sum[:, None]
+
+
+def note_intensity(estimates: Estimates, usable: Bools, remarks: Remarks) -> None:
+    """Weights of about one object each, in places that are far apart, are a PHD intensity. Once
+    normalised it is wide enough to hold any one of the objects, however wrong its covariances."""
+    members = remarks.members
+    if "weights" not in members.datasets or members.particles or estimates.live.shape[1] == 1:
+        return
+    weights = np.exp(estimates.weights) if members.logarithmic else estimates.weights
+    steps = np.flatnonzero(usable & (weights.sum(axis=1) >= 1.5) & (weights.max(axis=1) < 2.5))
+    heaviest = np.arange(len(steps)), weights[steps].argmax(axis=1)
+    means, variances = estimates.means[steps], np.einsum("bgii->bgi", estimates.covariances)[steps]
+    offsets = np.square(means - means[heaviest][:, None])
+    apart = (offsets > _APART**2 * (variances + variances[heaviest][:, None])).any(axis=2)
+    several = steps[(weights[steps] * apart).sum(axis=1) >= 0.5]
+    if len(several) >= _SOME_STEPS * usable.sum():
+        remarks.note(_INTENSITY, several)
 
 
 def _look_linear(weights: Floats) -> bool:

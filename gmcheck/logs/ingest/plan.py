@@ -16,10 +16,11 @@ from gmcheck.logs.mapping.dimensions import Dimensions, select_dimensions
 from gmcheck.logs.mapping.members import Members, Untested
 from gmcheck.logs.names import local_names
 from gmcheck.logs.poses.pairs import stated
-from gmcheck.logs.route.pairing import Paired, paired, paired_attitude
+from gmcheck.logs.route.pairing import Paired, paired_attitude
 from gmcheck.logs.route.selection import selected, split
 from gmcheck.logs.series.from_datasets import Units, series_of
 from gmcheck.logs.series.series import Frame
+from gmcheck.logs.targets.routes import routed
 from gmcheck.logs.tree import limits
 from gmcheck.model.left_out import Omission, Reason
 
@@ -88,10 +89,12 @@ def plan(
         np.errstate(all="ignore"),
         warnings.catch_warnings(action="ignore", category=RuntimeWarning),
     ):
-        if position is None:
-            found = paired(members, dimensions, estimate, truth, settings, notes)
-        else:
+        if position is not None:
             found = paired_attitude(members, dimensions, estimate, position.paired, settings, notes)
+        else:
+            members, found = routed(
+                members, dimensions, estimate, truth, own.layout, settings, notes
+            )
     if not selected(found.estimate).any():
         note = next(mark.note for mark in found.estimate.marks if mark.excludes_rows)
         assert note.reason is not None

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gmcheck.arrays import Bools, Floats, Ints
 from gmcheck.errors import LogError
-from gmcheck.logs.ingest.estimates import normalised
+from gmcheck.logs.ingest.estimates import normalised, note_intensity
 from gmcheck.logs.ingest.extent import Extent, Part, check_errors_go_on, note_zero_rows
 from gmcheck.logs.ingest.plan import ChannelPlan
 from gmcheck.logs.ingest.remarks import Remarks
@@ -127,6 +127,7 @@ class Stream:
             refuse_invalid(estimates, checked, usable, remarks)
             estimates.drop(absent)
         note_zero_rows(slab, usable, remarks)
+        note_intensity(estimates, usable, remarks)
         if not usable.any():
             return None
         self.usable += int(np.count_nonzero(usable))

@@ -3,8 +3,7 @@
     fill values -> chosen rows -> attitudes -> units -> matching in time -> local metres
     -> lever arm, alignment and the frame of the errors -> the truth's own error
 
-Pairing many tracks with many objects would take the place of the matching in time: it too gives a
-truth at each step of an estimate, and the later stages need nothing else.
+For many targets, `logs/targets` puts an association in the place of the matching in time.
 """
 
 from contextlib import suppress
@@ -27,6 +26,7 @@ from gmcheck.logs.route.positions import Position
 from gmcheck.logs.route.selection import chosen, selected
 from gmcheck.logs.route.truth_errors import truth_covariances, uncertain_truth
 from gmcheck.logs.series.series import Note, Series
+from gmcheck.model.scene import Scene
 from gmcheck.units import DEGREE
 
 if TYPE_CHECKING:
@@ -52,6 +52,8 @@ class Paired:
     poses: "Poses | None" = None
     body_axes: Floats | None = None  # (N, 3, 3) as a Block's `attitude`
     added: Floats | None = None  # (N, n, n) the truth's covariances, if they are to be added
+    scene: Scene | None = None  # of many targets
+    gate: float | None = None  # of scans in clutter
 
 
 def paired(
@@ -76,7 +78,7 @@ def paired(
     places = positions.find_positions(estimate, truth) if truth else None
     settings = _applicable(settings, members.kind == "state", places, dimensions, notes)
     if truth is None:
-        return _finished(
+        return finished(
             Paired(in_one_unit(estimate, None, angles, (), other, notes)[0], None),
             members,
             dimensions,
@@ -101,7 +103,7 @@ def paired(
     found = Paired(estimate, *at_steps_of(estimate, truth, how, notes))
     if places and (posed or truth.attitude is not None):
         found = _in_one_frame(found, places, settings, notes)
-    return _finished(found, members, dimensions, settings, notes)
+    return finished(found, members, dimensions, settings, notes)
 
 
 def paired_attitude(
@@ -125,7 +127,7 @@ def paired_attitude(
     if settings.options.truth_sigma == "file":
         notes.append("the truth was taken as exact: only its position's covariance is read")
         settings = replace(settings, options=replace(settings.options, truth_sigma=None))
-    return _finished(Paired(*both, position.copied), members, dimensions, settings, notes)
+    return finished(Paired(*both, position.copied), members, dimensions, settings, notes)
 
 
 def _applicable(
@@ -192,7 +194,7 @@ def _in_one_frame(
     return Paired(estimate, truth, found.copied, places[0], poses, axes)
 
 
-def _finished(
+def finished(
     found: Paired, members: Members, dimensions: Dimensions, settings: Settings, notes: list[str]
 ) -> Paired:
     """With the axes that the format marks as unused, and the truth's own error."""

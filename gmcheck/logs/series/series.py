@@ -88,7 +88,7 @@ class Mark:
     @property
     def excludes_rows(self) -> bool:
         """Whether its rows are not even read, since the file or the user leaves them out."""
-        return self.note.reason in ("not_selected", "preallocated", *MARKED)
+        return self.note.reason in ("not_selected", "preallocated", "missed", "overlap", *MARKED)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gmcheck.model.left_out import IN_CLUTTER
 from gmcheck.recording.buffer import StepBuffer
 from gmcheck.recording.step import Step, make_step, seconds
 from gmcheck.recording.stonesoup.sensors import Sensor, identify, names, sensor_of
@@ -19,12 +20,13 @@ _SILENT_SCANS = 3  # after so many of its own scans, while others go on, a senso
 
 @dataclass(frozen=True)
 class _Row:
-    """An update that is tested, one that cannot be, or a missed detection."""
+    """An update that is tested, one that cannot be, a missed detection, or a scan in clutter."""
 
     time: float
     step: Step | None = None
     missed: bool = False
     pda: bool = False
+    scan: tuple[Step, ...] = ()  # of a PDA update: its prediction, against each detection
 
 
 class TrackLog(dict[str, Datasets]):
@@ -53,7 +55,9 @@ def measurement_channels(track: Any, default_model: Any) -> TrackLog:
         else:
             step = hypothesis_step(hypothesis, default_model)
             size, angles = step.size, step.angles
-        updates.append(_Row(time, step, pda=pda))
+        scan = pda and all(each.measurement_prediction is not None for each in detected)
+        steps = tuple(hypothesis_step(each, default_model) for each in detected if scan)
+        updates.append(_Row(time, step, pda=pda, scan=steps))
         seen.append(sensor_of(detection, model, size, angles))
 
     rows: dict[Sensor, list[_Row]] = defaultdict(list)
@@ -63,7 +67,8 @@ def measurement_channels(track: Any, default_model: Any) -> TrackLog:
         # Stone Soup's PDA trackers store an update as a prediction if a miss is its likeliest case.
         pda = any(row.pda for row in rows[sensor])
         rows[sensor] = _merged(
-            rows[sensor], [replace(r, missed=r.missed and not pda) for r in extra]
+            rows[sensor],
+            [replace(r, missed=r.missed and not pda, pda=r.missed and pda) for r in extra],
         )
     named = names(rows)
     log = TrackLog(
@@ -178,7 +183,17 @@ def _channel(rows: list[_Row], size: int) -> Datasets:
     # A stand-in that is never tested; NaN would read as a diverged filter. In single precision,
     # it leaves the precision of the other rows as it is.
     blank = make_step(None, np.zeros(size, np.float32), np.eye(size, dtype=np.float32))
+    untested, in_clutter, last = [], [], next((row.scan[0] for row in rows if row.scan), None)
     for row in rows:
-        buffer.add(replace(row.step or blank, time=row.time))
-    untested = np.array([row.step is None and not row.missed for row in rows])
-    return buffer.channel() | ({"left_out_unsupported": untested} if untested.any() else {})
+        if row.scan:
+            steps, last = row.scan, row.scan[0]
+        elif row.pda and last:  # an empty scan, whose gate is about where the last one was
+            steps = (replace(last, value=None),)
+        else:
+            steps = (row.step or blank,)
+        for step in steps:
+            buffer.add(replace(step, time=row.time))
+        untested += [row.step is None and not row.missed] * len(steps)
+        in_clutter += [row.pda and last is not None] * len(steps)
+    marks = {"left_out_unsupported": untested, IN_CLUTTER: in_clutter}
+    return buffer.channel() | {key: np.array(mark) for key, mark in marks.items() if any(mark)}

@@ -22,6 +22,18 @@ from gmcheck.recording.stonesoup.updaters import before_detection, with_noise
 _SMALLEST_WEIGHT = 1e-200  # if even the largest is below this, the others may underflow
 
 
+def is_sequence(candidate: Any) -> bool:
+    # A multi-step (ASD) state has `states` too, but stands for its newest.
+    return hasattr(candidate, "states") and hasattr(candidate, "last_timestamp_generator")
+
+
+def by_time(sequence: Any) -> dict[Any, Any]:
+    """The last state of each time: a track may hold a prediction and then its update."""
+    if any(state.timestamp is None for state in sequence.states):
+        raise LogError("every state of a track or path needs a timestamp")
+    return {state.timestamp: state for state in sequence.states}
+
+
 def state_step(state: Any, truth: Any = ABSENT, observed: Any = ABSENT) -> Step:
     """A state or a measurement prediction, as it stands."""
     if hasattr(state, "components"):

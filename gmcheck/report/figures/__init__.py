@@ -12,6 +12,7 @@ from gmcheck.report.figures import (
     path_plot,
     pit,
     scores,
+    targets,
     threshold,
 )
 from gmcheck.report.figures.canvas import Plot, styled
@@ -30,7 +31,8 @@ def plots_of(channel: ChannelResult, seen: Reread, base: Reread | None) -> list[
         found = [
             nees.draw(data),
             envelopes.draw(data, seen.selection),
-            path_plot.draw(channel.name, data, seen.angles),
+            targets.draw_scene(channel.name, data)
+            or path_plot.draw(channel.name, data, seen.angles),
             density.draw(seen),
             mode_weights.draw(seen),
             autocorrelation.draw(data, seen.selection),
@@ -38,6 +40,7 @@ def plots_of(channel: ChannelResult, seen: Reread, base: Reread | None) -> list[
                 seen.null_distribution(), channel.tests[0].details, data.options.tolerance
             ),
             pit.draw(data),
+            targets.draw_reliability(channel),
         ]
     return [plot for plot in found if plot is not None]
 

@@ -15,7 +15,7 @@ _FAR = 0.9999  # the confidence of the outer bound
 _PLANES = (("x", "y"), ("east", "north"), ("e", "n"), ("easting", "northing"))
 _POSITION = re.compile(r"^(position|pos|[pt])[_. ]?(?=.)|[_. ](position|pos|m)$")
 _NOT_POSITIONS = re.compile("vel|att|orient|rot|acc|gyr|rate|bias", re.IGNORECASE)
-_GRADES = (
+GRADES = (
     (f"below the {CONFIDENCE:.0%} bounds", canvas.BLUE, "v"),
     ("within them", canvas.GREEN, "o"),
     ("above them", canvas.ORANGE, "^"),
@@ -52,8 +52,8 @@ def draw(channel: str, data: CheckInput, angles: tuple[int, ...]) -> Plot | None
     axes = figure.subplots()
     axes.plot(*truth.T, color=canvas.INK, linewidth=0.7, label="truth", zorder=3)
     axes.plot(*truth[0], "s", color=canvas.INK, mfc="white", label="start", zorder=4)
-    grades = _grades(squares[steps], stats.dof[steps])
-    for grade, (label, colour, marker) in enumerate(_GRADES):
+    grades = grades_of(squares[steps], stats.dof[steps])
+    for grade, (label, colour, marker) in enumerate(GRADES):
         points = estimate[grades == grade].T
         axes.plot(
             *points, marker, color=colour, markersize=4 if grade == 1 else 6, mew=0, label=label
@@ -71,7 +71,7 @@ def draw(channel: str, data: CheckInput, angles: tuple[int, ...]) -> Plot | None
     return canvas.finish(figure, "Trajectory", caption)
 
 
-def _grades(squares: Floats, dof: Ints) -> Ints:
-    """(N,) indices into `_GRADES`."""
+def grades_of(squares: Floats, dof: Ints) -> Ints:
+    """(N,) indices into `GRADES`."""
     edges = (*nees.bounds(dof), nees.bounds(dof, _FAR)[1])
     return (squares > np.array(edges)).sum(axis=0)

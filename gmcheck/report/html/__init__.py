@@ -9,7 +9,7 @@ from typing import Any
 
 from gmcheck.errors import GmcheckError
 from gmcheck.escape import printable
-from gmcheck.report import ranking, sentences, tables
+from gmcheck.report import association, ranking, sentences, tables
 from gmcheck.report.steps import Sources, read_again
 from gmcheck.results import ChannelResult, LogResult, Outcome
 from gmcheck.version import __version__
@@ -73,6 +73,7 @@ def render(outcome: Outcome, sources: Sources | None = None, summary: Summary | 
         plots=plots,
         say=sentences,
         tables=tables,
+        association=association,
         version=__version__,
     )
 

@@ -2,7 +2,7 @@
 
 from gmcheck.escape import printable
 from gmcheck.phrases import counted
-from gmcheck.report import sentences, tables
+from gmcheck.report import association, sentences, tables
 from gmcheck.report.text.strip import write_strip
 from gmcheck.report.text.terminal import Terminal
 from gmcheck.results import ChannelResult, CheckResult, LogResult
@@ -48,6 +48,10 @@ def _write_channel(out: Terminal, channel: ChannelResult, verbose: bool) -> None
         out.write(factors, 2)
     if table := tables.by_row(channel):
         out.write(tables.overconfident_rows(channel), 2)
+        out.table(table, _BODY)
+    for line in association.counts(channel):
+        out.write(line, 2)
+    if table := association.worst_tracks(channel, verbose):
         out.table(table, _BODY)
     # Errors that are too small are worth a strip only where they may be why a test failed.
     dull = {0} if channel.verdict == "fail" else {0, -1}

@@ -18,7 +18,7 @@ from gmcheck.logs.tree.nodes import Array, Index, Other, join
 
 # h5py has no exception of its own: which one a damaged file gives depends on where it is hit.
 DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError)
-_LONGEST_TEXT = 100_000
+_LONGEST_TEXT = 2**27  # bytes; a tracker's ids may be text, one for each row
 
 
 @contextmanager
