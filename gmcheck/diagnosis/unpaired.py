@@ -1,4 +1,4 @@
-"""Why tracks are far from every object. The errors of such pairs say nothing of the filter."""
+"""The causes that show in tracks without objects, and not in the errors of the pairs."""
 
 from gmcheck.diagnosis.records import Cause
 from gmcheck.model.association import Association, Misplacement
@@ -12,6 +12,16 @@ def cause_of(channel: str, found: Association) -> Cause | None:
     if (moved := found.misplacement) is None:
         return _unrelated(channel, found) if found.arbitrary else None
     return _other_clock(channel, moved.seconds) if moved.seconds else _other_frame(channel, moved)
+
+
+def miscounted(channel: str, finding: str) -> Cause:
+    """For a channel that fails only in the check `existence`."""
+    return Cause(
+        "existence",
+        channel,
+        summary=f"The existences do not match how often the tracks are real. {finding}",
+        remedy="Check the clutter density, and the probabilities of birth, survival and detection.",
+    )
 
 
 def _other_clock(channel: str, seconds: float) -> Cause:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gmcheck.arrays import Floats
 from gmcheck.config.settings import Settings
-from gmcheck.diagnosis.unpaired import cause_of
+from gmcheck.diagnosis.unpaired import cause_of, miscounted
 from gmcheck.model.association import Association, TrackErrors
 from gmcheck.model.scene import Scene
 from gmcheck.phrases import percent
@@ -84,12 +84,16 @@ def with_association(log: LogResult, settings: Settings) -> LogResult:
         others = tuple(cause for cause in log.causes if cause.channel != channel.name)
         if channel.verdict == "fail" and (cause := cause_of(channel.name, found)):
             log = replace(log, causes=(cause, *others))
+        failed = [test for test in channel.tests if test.gating and test.verdict == "fail"]
+        if [test.check for test in failed] == ["existence"]:
+            log = replace(log, causes=(miscounted(channel.name, failed[0].summary), *others))
         if _crowded(channel, found) and errors.mean_nds < errors.expected_nds:
             crowd = (
                 f"{percent(found.close / found.matched)} of the pairs are close encounters, where "
                 "taking the nearest makes the errors look smaller than they are"
             )
-            log = replace(log, causes=others, warnings=(*log.warnings, f"{channel.name}: {crowd}"))
+            sound = tuple(c for c in log.causes if c in others or c.direction != "too_large")
+            log = replace(log, causes=sound, warnings=(*log.warnings, f"{channel.name}: {crowd}"))
             if settings.channel(channel.name).options.tail != "upper" and not _others_fail(
                 log, channel
             ):

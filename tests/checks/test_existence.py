@@ -36,7 +36,9 @@ def test_it_gates_only_when_asked(claimed, verdict):
     report = gmcheck.check(channel)
     assert (report.verdict, existence(report)["verdict"]) == ("pass", verdict)
     assert existence(report)["real"] == pytest.approx(len(channel["truth"]))
-    assert gmcheck.check(channel, checks=["existence"]).verdict == verdict
+    (asked,) = gmcheck.check(channel, checks=["existence"]).to_dict()["logs"]
+    causes = [cause["cause"] for cause in asked["causes"]]
+    assert (asked["verdict"], causes) == (verdict, ["existence"] * (verdict == "fail"))
 
 
 def test_without_ids_the_rows_of_one_track_are_not_taken_as_independent():

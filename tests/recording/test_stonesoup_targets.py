@@ -2,6 +2,7 @@
 
 import runpy
 
+import numpy as np
 import pytest
 
 import gmcheck
@@ -22,6 +23,21 @@ def test_a_tracker_passes_only_when_it_is_tuned(kind, factor, verdict):
     log = gmcheck.from_stonesoup(tracks(kind, factor), truth=set(PATHS))
     assert ("existence" in log["state"]) == (kind == "GM-PHD")
     assert gmcheck.check(log).verdict == verdict
+
+
+def test_the_components_of_intensities_are_tracks():
+    from stonesoup.types.mixture import GaussianMixture
+    from stonesoup.types.state import TaggedWeightedGaussianState as Component
+    from stonesoup.types.track import Track
+
+    def near(x, weight):
+        return Component(x.state_vector + 0.5, np.eye(4), timestamp=x.timestamp, weight=weight)
+
+    intensities = [GaussianMixture([near(x, 0.9) for x in now]) for now in zip(*PATHS, strict=True)]
+    for estimates in (intensities, Track(intensities), [each.components for each in intensities]):
+        channel = gmcheck.from_stonesoup(estimates, truth=PATHS)["state"]
+        assert channel["existence"].tolist() == pytest.approx([0.9] * 120)
+        assert "track_id" not in channel
 
 
 def test_jpda_updates_are_scans():

@@ -106,7 +106,8 @@ def assign(candidates: Candidates, scale: float) -> Pairs:
     credit = np.zeros(len(spread))
     claims = np.ones(len(spread)) if existence is None else existence
     prior = (
-        np.log(claims.clip(1e-300)) - (spread - np.median(spread[candidates.track_frame >= 0])) / 2
+        np.log((claims / (claims.max() or 1)).clip(1e-12))
+        - (spread - np.median(spread[candidates.track_frame >= 0])) / 2
     )
     for tracks, objects, table in candidates.tables():
         inside = table < edge * scale
@@ -115,7 +116,8 @@ def assign(candidates: Candidates, scale: float) -> Pairs:
         edges = i, j
         if len(i) and max(np.bincount(i).max(), np.bincount(j).max()) > 1:
             gain = np.zeros(table.shape)
-            gain[i, j] = np.logaddexp(0, log_ratio).clip(1e-9)
+            # The second term keeps the order among unlikely pairs from being lost to rounding.
+            gain[i, j] = np.logaddexp(0, log_ratio) + 1e-6 / (1 - log_ratio.clip(max=0))
             i, j = linear_sum_assignment(gain, maximize=True)
             i, j = i[inside[i, j]], j[inside[i, j]]
         partner[objects[j]] = tracks[i]

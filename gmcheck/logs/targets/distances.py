@@ -63,6 +63,16 @@ class Densities:
             squares = (squares + self.odds[rows, :, None]).min(axis=1, keepdims=True)
         return np.asarray(np.fmin(squares[:, 0], _LARGEST**2))
 
+    def centres(self, rows: Ints) -> Floats:
+        """(P, k) the mean of each row's heaviest component."""
+        return self.means[rows, self.odds[rows].argmin(axis=1)]
+
+    def errors(self, rows: Ints, values: Floats) -> Floats:
+        """(P, k) values, less the centres of their rows."""
+        errors = values - self.centres(rows)
+        errors[:, self.angles] = wrap(errors[:, self.angles])
+        return errors
+
     def length(self, rows: Ints, changes: Floats) -> Floats:
         """(P,) the squared length of (P, k) vectors, each in the heaviest component of a row."""
         changes = changes.copy()

@@ -13,6 +13,8 @@ from gmcheck.logs.targets.assignment import Candidates, Pairs
 
 _LEVEL = 0.002  # the chance, in a whole log, of taking an unrelated link beyond the gate
 _LASTING = 10  # frames
+_ERRATIC = 0.02  # of an error's square: what a filter's noise leaves off the line of its neighbours
+_CENTRED = 3.0  # the squared mean of centred errors, over its variance, is seldom above this
 
 
 def confirmed(candidates: Candidates, pairs: Pairs, run: Ints, track: Ints, scale: float) -> Ints:
@@ -41,7 +43,53 @@ def confirmed(candidates: Candidates, pairs: Pairs, run: Ints, track: Ints, scal
 
     partner = np.full(len(run), -1)
     partner[rows[kept]] = nearest[kept]
+    far = np.argsort(-free)[: np.count_nonzero(free > 2)]
+    _add_erratic(candidates, partner, run, track, rows[head[far]], nearest[head[far]])
     return partner
+
+
+def _add_erratic(
+    candidates: Candidates, partner: Ints, run: Ints, track: Ints, objects: Ints, tracks: Ints
+) -> None:
+    """Pair each of some tracks with an object if it scatters about it, in all the frames in which
+    both are free. Those in which it is the nearest would be centred on it by their choice."""
+    free = (candidates.track_frame >= 0) & (
+        np.bincount(partner + 1, minlength=len(track) + 1)[1:] == 0
+    )
+    lasting = np.bincount(track, free)[track[tracks]] > _LASTING
+    by_track = np.argsort(track, kind="stable")
+    sorted_ids = track[by_track]
+    for one, other in zip(run[objects[lasting]], track[tracks[lasting]], strict=True):
+        rows = np.arange(*np.searchsorted(run, [one, one + 1]))
+        own = by_track[slice(*np.searchsorted(sorted_ids, [other, other + 1]))]
+        rows, own = rows[partner[rows] < 0], own[free[own]]
+        frames = candidates.frame[rows], candidates.track_frame[own]
+        _, i, j = np.intersect1d(frames[0], frames[1], return_indices=True)
+        if len(i) > _LASTING and _scatters_about(candidates, rows[i], own[j]):
+            partner[rows[i]], free[own[j]] = own[j], False
+
+
+def _scatters_about(candidates: Candidates, rows: Ints, tracks: Ints) -> bool:
+    """Whether a track jumps about an object, however far from it.
+
+    The gap between an object and an unrelated track changes smoothly, or has a mean. The variance
+    of the mean is that of a first-order autoregression.
+    """
+    densities, frame = candidates.densities, candidates.frame[rows]
+    errors = densities.errors(tracks, candidates.values[rows])
+
+    def squares(vectors: Floats) -> Floats:
+        return densities.length(np.full(len(vectors), tracks[-1]), vectors)
+
+    fraction = ((frame[1:-1] - frame[:-2]) / (frame[2:] - frame[:-2]))[:, None]
+    off_line = errors[1:-1] - errors[:-2] - fraction * (errors[2:] - errors[:-2])
+    mean = errors.mean(axis=0, keepdims=True)
+    variance = squares(errors - mean).mean()
+    renewed = min(squares(np.diff(errors, axis=0)).mean() / (2 * variance), 1)  # 1 - rho
+    erratic = np.median(squares(off_line)) > _ERRATIC * np.median(squares(errors))
+    return bool(
+        erratic and squares(mean)[0] * len(rows) * renewed / (2 - renewed) < _CENTRED * variance
+    )
 
 
 def _ends(group: Ints, rows: Ints, among: Bools) -> tuple[Ints, Ints]:

@@ -40,13 +40,18 @@ class _Sample:
             yield own[gaps.argmin(axis=1)], gaps.min(axis=1) < reach
 
 
+def widest_two(values: Floats) -> list[int]:
+    """The columns in which objects are most spread out, which are usually a position."""
+    return sorted(np.argsort(-values.std(axis=0))[:2].tolist())
+
+
 def misplacement(candidates: Candidates, time: Floats) -> Misplacement | None:
     """A shift in time, or a similarity transform, that suits most tracks. `time` is by frame."""
     if candidates.values.shape[1] < 2:
         return None
     densities, frames = candidates.densities, candidates.frames
-    plane = np.sort(np.argsort(-candidates.values.std(axis=0))[:2])
-    heaviest = densities.means[np.arange(len(densities.odds)), densities.odds.argmin(axis=1)]
+    plane = widest_two(candidates.values)
+    heaviest = densities.centres(np.arange(len(densities.odds)))
     tracks, objects = (each[:, plane] @ [1, 1j] for each in (heaviest, candidates.values))
     chosen = [frames[i] for i in np.linspace(0, len(frames) - 1, _SAMPLE).astype(int)]
     rows = np.array([own[k % len(own)] for k, (own, _) in enumerate(chosen)])

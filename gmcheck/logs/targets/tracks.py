@@ -4,7 +4,9 @@ Each object becomes a run, whose estimate in a frame is the track that it is pai
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -28,7 +30,7 @@ from gmcheck.logs.targets.distances import Densities
 from gmcheck.logs.targets.frames import Frames, in_frames
 from gmcheck.logs.targets.labels import Labels, components_as_tracks, labels_of
 from gmcheck.logs.targets.links import confirmed
-from gmcheck.logs.targets.registration import misplacement
+from gmcheck.logs.targets.registration import misplacement, widest_two
 from gmcheck.logs.targets.rows import Ids, regrouped, repeated
 from gmcheck.model.scene import Scene
 from gmcheck.phrases import counted, number
@@ -69,16 +71,11 @@ def paired_tracks(
     typical = np.zeros((len(truth.names),) * 2) if added is None else added.mean(axis=0)
     taking_part = frames.track_frame >= 0
 
-    # Every dimension with a truth helps to tell objects apart, unless an untested one is off.
-    for dims in _pairing_dimensions(values, dimensions):
-        densities = Densities.of(members, estimate, dims, angles, typical, taking_part)
-        candidates = Candidates(
-            densities, labels.existence, frames.track_frame, frame, values[:, dims]
-        )
-        if not candidates.frames:
-            raise LogError(f"channel {members.name} has no frame with both a track and an object.")
-        if (scale := Scale.of(candidates)).variance < _WIDE**2:
-            break
+    def in_dimensions(dims: list[int], tracks: Series = estimate) -> Candidates:
+        densities = Densities.of(members, tracks, dims, angles, typical, taking_part)
+        return Candidates(densities, labels.existence, frames.track_frame, frame, values[:, dims])
+
+    candidates, scale = _best(map(in_dimensions, _pairing_dimensions(values, dimensions)))
     if scale.variance >= _WIDE**2:
         notes.append(
             f"few tracks have an object inside their gate, so it was widened "
@@ -118,7 +115,7 @@ def paired_tracks(
         arbitrary=scale.arbitrary,
         misplacement=misplacement(candidates, frames.time) if scale.variance > _FAR**2 else None,
     )
-    del candidates, densities
+    del candidates
     estimate = regrouped(estimate, np.where(found, partner, rows[0]), runs)
     estimate = replace(estimate, marks=(), clock=Clock("time", scene.time)).marked(_MISSED, ~found)
     truth = replace(regrouped(truth, source, runs), means=values[:, None])
@@ -142,6 +139,8 @@ def _refuse_unsupported(estimate: Series, truth: Series, settings: Settings) -> 
 
 
 def _pairing_dimensions(values: Floats, dimensions: Dimensions) -> list[list[int]]:
+    """Every dimension with a truth helps to tell objects apart. If some are far off, as a velocity
+    in the wrong unit is, the tested ones or the position may still give the right pairs."""
     known = np.flatnonzero(~np.isnan(values).any(axis=0)).tolist()
     if not known:
         raise LogError(
@@ -149,7 +148,23 @@ def _pairing_dimensions(values: Floats, dimensions: Dimensions) -> list[list[int
             "tracks. Leave out the rows that have no position."
         )
     tested = [i for i in known if i in dimensions.tested]
-    return [known, tested] if tested and tested != known else [known]
+    choices = known, tested, [known[i] for i in widest_two(values[:, known])]
+    return [list(dims) for dims in dict.fromkeys(map(tuple, choices)) if dims]
+
+
+def _best(choices: Iterator[Candidates]) -> tuple[Candidates, Scale]:
+    """The first whose gate needs little widening, or else the very first."""
+    first = next(choices)
+    if not first.frames:
+        raise LogError(
+            "no frame has both a track and an object. The tracks of a frame must share their "
+            "time, and the truth must cover it."
+        )
+    scaled = ((each, Scale.of(each)) for each in chain([first], choices))
+    return next((each for each in scaled if each[1].variance < _WIDE**2), None) or (
+        first,
+        Scale.of(first),
+    )
 
 
 def _frames(

@@ -139,7 +139,8 @@ def from_python(path: str, value: Any) -> Node:
         return from_python(path, {name: data[name] for name in data.dtype.names})
     if data.dtype.kind in "fiub":
         return loaded(path, data)
-    if data.dtype.kind in "SU":
+    strings = data.dtype.kind == "O" and data.size and all(isinstance(x, str) for x in data.flat)
+    if data.dtype.kind in "SUT" or strings:
         return Other(path, "text", decoded(data))
     if data.dtype.kind != "O":
         return not_numbers(path, data.dtype)

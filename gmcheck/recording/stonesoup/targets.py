@@ -64,25 +64,20 @@ def _joined(parts: list[Datasets]) -> Datasets:
 def _track_states(estimates: list[Any]) -> Iterator[tuple[str | None, Any]]:
     """Each state with its track's id. The components of an intensity have none that lasts."""
     if all(map(is_sequence, estimates)):
-        for name, track in zip(_ids(estimates), estimates, strict=True):
-            for state in by_time(track).values():
-                if _is_intensity(state):
-                    yield from ((None, part) for part in state.components)
-                else:
-                    yield name, state
-        return
+        named = zip(_ids(estimates), estimates, strict=True)
+        rows = [(name, state) for name, track in named for state in by_time(track).values()]
+        if not any(_is_intensity(state) for _, state in rows):
+            yield from rows
+            return
+        estimates = [state for _, state in rows]
     for each in estimates:
         parts = each if isinstance(each, Iterable) else [each]
         yield from ((None, part) for part in getattr(each, "components", parts))
 
 
 def _is_intensity(state: Any) -> bool:
-    """The weights of a density sum to one, and a tracker's components have tags."""
-    parts = getattr(state, "components", None)
-    if parts is None:
-        return False
-    tagged = all(hasattr(part, "tag") for part in parts)
-    return tagged and abs(sum(float(part.weight) for part in parts) - 1) > 1e-9
+    """A mixture whose weights count several objects. Those of a density sum to one."""
+    return sum(float(part.weight) for part in getattr(state, "components", ())) >= 1.5
 
 
 def _existence(state: Any) -> float | None:

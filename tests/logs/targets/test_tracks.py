@@ -63,11 +63,17 @@ def test_another_frame_or_clock_is_named(change, cause, told):
     assert told in found["summary"]
 
 
-def test_one_bad_track_is_not_lost_among_the_false_ones():
-    result = checked(scene(2, [1, 1, 8, 1, 1, 1, 1, 1])[0])
+@pytest.mark.parametrize("size", [8, 100, 1000])
+def test_one_bad_track_is_not_lost_among_the_false_ones(size):
+    result = checked(scene(2, [1, 1, size, 1, 1, 1, 1, 1])[0])
     worst = association(result)["worst_tracks"][0]
-    assert (result["verdict"], worst["object"]) == ("fail", "2")
-    assert worst["track"] in ("102", "202")
+    assert (result["verdict"], worst["track"][1:]) == ("fail", "02")
+    assert worst["object"] == "2" or size == 1000  # then the errors are larger than the scene
+
+
+def test_a_velocity_in_another_unit_leaves_the_pairs_right():
+    result = checked(CHANNEL | {"truth": CHANNEL["truth"] * [1, 1, 36, 36]})
+    assert (result["verdict"], counts(result)) == ("fail", COUNTS)
 
 
 def test_a_track_that_jumps_and_returns_is_tested_there():
@@ -227,7 +233,9 @@ def test_a_pool_adds_up_its_counts():
 def test_the_reports_name_the_worst_tracks(tmp_path):
     channel = scene(2, [1, 1, 3, 1, 1, 1, 1, 1])[0]
     channel["existence"] = np.full(len(channel["time"]), 0.9)
-    report = gmcheck.check(channel | {"track_id": [f"<{k}>" for k in channel["track_id"]]})
+    report = gmcheck.check(
+        channel | {"track_id": np.array([f"<{k}>" for k in channel["track_id"]], object)}
+    )
     assert "<202>" in str(report)
     assert "close encounters" in str(report)
     page = report.to_html()
