@@ -37,9 +37,10 @@ def confirmed(candidates: Candidates, pairs: Pairs, run: Ints, track: Ints, scal
     breaks = (np.diff(rows, prepend=-2) > 1) | (np.diff(run[rows], prepend=-1) > 0) | ~inside
     kept |= inside & _between(np.cumsum(breaks), rows, kept)
     kept |= _between(link, rows, kept)  # a jump, after which the same track is back
-    # Beyond the gate, the links share the level by their rows, as in weighted Bonferroni.
+    # Beyond the gate, the links share the level by their rows, as in weighted Bonferroni. A
+    # brief one is not taken, since a few sparse frames say little of how crowded the scene is.
     chance = _by_chance(candidates, pairs, rows, link, ~inside)[1]
-    kept |= (chance < _LEVEL * free / max(free.sum(), 1))[link]
+    kept |= ((chance < _LEVEL * free / max(free.sum(), 1)) & (free >= _LASTING))[link]
 
     partner = np.full(len(run), -1)
     partner[rows[kept]] = nearest[kept]
