@@ -11,6 +11,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from timeit import timeit
 from typing import Any
 
 import numpy as np
@@ -153,8 +154,9 @@ def intervals(problem: Any, count: int) -> str:
 
 
 def cost(problem: Any, count: int) -> str:
-    """All the time outside the filter, the two verdicts included, over the time in it."""
+    """The time outside the filter over the time in it, without and with the two verdicts."""
     (run, true), inside = problem(0), []
+    start, keys = {name: 3 * value for name, value in true.items()}, getattr(run, "keys", {})
 
     def timed(**values: float) -> Any:
         began = time.process_time()
@@ -162,12 +164,15 @@ def cost(problem: Any, count: int) -> str:
         inside.append(time.process_time() - began)
         return log
 
-    for repeat in range(count + 1):
-        if repeat == 1:  # the first pays for the imports
-            began, inside[:] = time.process_time(), []
-        start = {name: 3 * value for name, value in true.items()}
-        gmcheck.tune(timed, start, **getattr(run, "keys", {}))
-    return f"{(time.process_time() - began) / sum(inside) - 1:.2f} times the filter's time"
+    logs = [run(**start), run(**gmcheck.tune(run, start, **keys).params)]
+    whole = timeit(
+        lambda: gmcheck.tune(timed, start, **keys), timer=time.process_time, number=count
+    )
+    verdicts = timeit(
+        lambda: [gmcheck.check(log, **keys) for log in logs], timer=time.process_time, number=count
+    )
+    own = whole / sum(inside) - 1
+    return f"{own - verdicts / sum(inside):.2f} of the filter's time; {own:.2f} with the verdicts"
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ component c. Over a measurement channel these add up to the log-likelihood of th
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,6 +38,8 @@ class Predictions:
     log_weights: Floats  # (N, G)
     errors: Floats  # (N, G, n)
     covariances: Floats  # (N, G, n, n)
+    # The objects that a tracker's false rows claim. Each costs one nat.
+    false_tracks: float = field(default=0.0, kw_only=True)
 
     @cached_property
     def whitening(self) -> Floats:
@@ -86,9 +88,14 @@ def read_run(sources: Sequence[Any], settings: Settings, kind: Kind | None) -> R
     found = {}
     for index, source in enumerate(sources):
         with open_log(source, settings) as log:
-            kinds = {channel.kind for channel in log.channels}
+            # The rows that stand for scans in clutter are moved to fit the filter's own gate, so
+            # their log score is no likelihood of the data.
+            channels = [channel for channel in log.channels if channel.gate is None]
+            if not channels:
+                raise LogError(f"{log.path}: scans in clutter cannot be tuned on. Log the truth.")
+            kinds = {channel.kind for channel in channels}
             kind = kind or ("measurement" if "measurement" in kinds else "state")
-            for channel in (channel for channel in log.channels if channel.kind == kind):
+            for channel in (channel for channel in channels if channel.kind == kind):
                 gate = settings.channel(channel.name).options.gate if kind != "state" else None
                 found[index, channel.name] = _read(log.path, channel, gate)
     if not found:
@@ -97,7 +104,7 @@ def read_run(sources: Sequence[Any], settings: Settings, kind: Kind | None) -> R
 
 
 def log_score(run: Run) -> float:
-    return float(sum(each.scores.sum() for each in run.values()))
+    return float(sum(each.scores.sum() - each.false_tracks for each in run.values()))
 
 
 def gain(before: Run, after: Run) -> float:
@@ -110,7 +117,7 @@ def gain(before: Run, after: Run) -> float:
         new = after[key]
         if old.present.shape[1] != new.present.shape[1]:
             return -math.inf
-        total += new.scores.sum() - old.scores.sum()
+        total += new.scores.sum() - old.scores.sum() - new.false_tracks + old.false_tracks
         lost = old.present.sum(axis=0) - new.present.sum(axis=0)
         if old.present.all() and new.present.all():
             total += lost[0] * min(old.scores.min(), new.scores.min())
@@ -151,7 +158,8 @@ def _read(path: str, channel: Channel, gate: float | None) -> Predictions:
         with np.errstate(over="ignore", invalid="ignore"):
             found = found if gate is None else _inside(found, columns, gate)
             if found.present.any() and np.isfinite(found.scores).all():
-                return found
+                scene = channel.scene
+                return replace(found, false_tracks=scene.false_by_frame().sum()) if scene else found
         problem = "no step has a finite log score"
     except np.linalg.LinAlgError:
         problem = "a covariance is singular, so there is no log score. Choose `dims` without it"

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 import gmcheck
 from gmcheck.config.settings import Settings
 from gmcheck.tuning.predictions import gain, read_run
-from tests.support import walk
+from tests.support import scenes, walk
 
 TRUTH, Z = walk.recording()
 BEST = walk.maximum(Z)
@@ -148,3 +148,21 @@ def test_innovations_that_pass_do_not_hide_a_truth_that_disagrees():
     assert (result.converged, report["verdict"], bool(result)) == (True, "fail", False)
     assert "though its innovations pass. Tuning q and r cannot mend" in report["summary"]
     assert report["report"]["logs"][0]["causes"][0]["cause"] == "bias"
+
+
+def test_a_tracker_is_tuned_and_gains_nothing_by_dropping_its_hard_tracks():
+    scene = scenes.scene(0, size=[1, 1, 1, 1, 3], targets=5, unseen=0, frames=40)[0]
+    hard = scene["track_id"] % 100 == 4
+    whole, fewer = (
+        read_run([log], Settings(), None) for log in (scene, scenes.tracks_where(scene, ~hard))
+    )
+    assert gain(whole, fewer) < 0
+    scene = scenes.scene(0, size=2, targets=5, frames=40)[0]
+    result = gmcheck.tune(lambda k: scene | {"covariances": k * scene["covariances"]}, {"k": 0.5})
+    assert result.intervals["k"][0] < 4 < result.intervals["k"][1] < 6
+
+
+def test_scans_in_clutter_are_refused():
+    log = scenes.pda(0, scans=40)[0]
+    with pytest.raises(gmcheck.GmcheckError, match="scans in clutter cannot be tuned on"):
+        gmcheck.tune(lambda q: log, {"q": 1}, clutter_density=0.002, gate=4)
