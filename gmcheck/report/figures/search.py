@@ -32,6 +32,8 @@ def draw(
         axes.plot(runs[failed], series[failed], "x", color=canvas.RED)
         if factors and series.max() > 10 * series.min():
             axes.set_yscale("log")
+            axes.yaxis.set_major_formatter(canvas.tick)
+            axes.tick_params(which="minor", labelleft=False, bottom=False)
         axes.set_title(canvas.label(name), pad=2)
     panels[-1].set_xlabel("run")
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
