@@ -142,15 +142,21 @@ def _em(study: Study, start: np.ndarray, most: int = 60) -> float:
 
 
 def intervals(problem: Any, count: int) -> str:
-    """On new recordings, from starts that are twice the true values."""
-    covered = []
+    """On new recordings, from starts that are twice the true values. An approximate filter does
+    best at other values than the true ones, for which the median of the tuned values stands."""
+    tuned, ends = [], []
     for seed in range(1, count + 1):
         run, true = problem(seed)
         start = {name: 2 * value for name, value in true.items()}
-        found = gmcheck.tune(run, start, **getattr(run, "keys", {})).intervals
-        covered.append([found[name][0] <= value <= found[name][1] for name, value in true.items()])
-    each = ", ".join(f"{share:.0%}" for share in np.mean(covered, axis=0))
-    return f"{np.mean(covered):.1%} covered in {count} recordings ({each})"
+        result = gmcheck.tune(run, start, **getattr(run, "keys", {}))
+        tuned.append([*result.params.values()])
+        ends.append([*result.intervals.values()])
+    low, high = np.moveaxis(ends, 2, 0)
+    usual = np.median(tuned, axis=0)
+    shares = [np.mean((low <= at) & (at <= high)) for at in ([*true.values()], usual)]
+    return (
+        f"{shares[0]:.1%} cover the true values, and {shares[1]:.1%} the medians {usual.round(3)}"
+    )
 
 
 def cost(problem: Any, count: int) -> str:

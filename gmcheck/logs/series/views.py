@@ -56,20 +56,28 @@ class View:
 
     def __getitem__(self, steps: Ints) -> NDArray[Any]:
         """A fresh, contiguous (B, ...) array of floats or, for a clock, of its stored type."""
+        (run, row), (_, last) = divmod(int(steps[0]), self.rows), divmod(int(steps[-1]), self.rows)
+        consecutive = last - row + 1 == steps[-1] - steps[0] + 1 == len(steps)
+        if consecutive and "time" in self.axes:  # as nearly always, and it needs no indices
+            run *= "run" in self.axes
+            data = self._stored((run, run + 1), (row, last + 1))
+        else:
+            data = self._gathered(steps)
+        tail = [self.components if a == "component" else self.lengths[a] for a in self.wanted[2:]]
+        dtype = data.dtype if self.role.endswith("time") else float
+        result = np.empty([*data.shape[:2], *tail], dtype)
+        result[...] = data
+        return result.reshape(-1, *tail)
+
+    def _gathered(self, steps: Ints) -> NDArray[Any]:
         run, row = np.divmod(steps, self.rows)
         run, row = run * ("run" in self.axes), row * ("time" in self.axes)
         runs, rows = (int(run[0]), int(run[-1]) + 1), (int(row.min()), int(row.max()) + 1)
         data = self._stored(runs, rows)
-        tail = [self.components if a == "component" else self.lengths[a] for a in self.wanted[2:]]
-        dtype = data.dtype if self.role.endswith("time") else float
-        if (
-            data.shape[0] * data.shape[1] != len(steps)
-            or (np.diff(row + run * self.rows) < 1).any()
-        ):
-            data = data[run - runs[0], row - rows[0]][None]
-        result = np.empty([*data.shape[:2], *tail], dtype)
-        result[...] = data
-        return result.reshape(-1, *tail)
+        whole = data.shape[0] * data.shape[1] == len(steps)
+        if whole and (np.diff(row + run * self.rows) > 0).all():
+            return data
+        return data[run - runs[0], row - rows[0]][None]
 
     def _stored(self, runs: Span, rows: Span) -> NDArray[Any]:
         (first_run, end_run), (first, end) = self._held_at
