@@ -5,7 +5,6 @@ large. So every channel is first assessed, which leaves only small results, and 
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,13 +16,10 @@ from gmcheck.checks.inputs import EVERY_STEP, EVERY_STEP_SHARE, CheckInput, Chec
 from gmcheck.checks.prediction import updated_prediction
 from gmcheck.checks.selection import select
 from gmcheck.config.settings import Options
-from gmcheck.diagnosis.causes import find_causes
-from gmcheck.diagnosis.faults import Checked
 from gmcheck.diagnosis.findings import diagnose
 from gmcheck.diagnosis.frozen import impossible_error, singular_note
-from gmcheck.diagnosis.records import Cause
-from gmcheck.diagnosis.signatures.mistakes import angle_wraps
-from gmcheck.diagnosis.signatures.sample import Sample
+from gmcheck.diagnosis.models.mistakes import angle_wraps
+from gmcheck.diagnosis.sample import Sample
 from gmcheck.diagnosis.timeline import timeline
 from gmcheck.diagnosis.wording import sentence
 from gmcheck.distribution import NullDistribution
@@ -130,21 +126,3 @@ def _refutation(found: Assessment, check: str) -> Symptom | None:
     measurement are too small, and would pass any filter, so the default gate rejects them."""
     seen = check == EVERY_STEP and found.updated and found.updated.facts["certain"]
     return found.frozen or (found.updated if seen else None)
-
-
-def explain(
-    assessments: Sequence[Assessment], channels: Sequence[ChannelResult], alpha: float
-) -> tuple[Cause, ...]:
-    """The causes of a log at its share `alpha`, once all of its channels are judged."""
-    checked = [
-        Checked(
-            found.sample,
-            {finding.topic: finding for finding in channel.findings},
-            {test.check: test.log_p for test in channel.tests},
-            failed=channel.verdict == "fail",
-            exact=found.options.tolerance == 1,
-            long_gap=found.long_gap,
-        )
-        for found, channel in zip(assessments, channels, strict=True)
-    ]
-    return find_causes(checked, alpha)

@@ -1,1 +1,0 @@
-"""The names that `evaluate/assessment.py` imports from here."""

@@ -1,5 +1,0 @@
-"""See `diagnosis/sample.py`."""
-
-from gmcheck.diagnosis.sample import Sample
-
-__all__ = ["Sample"]
