@@ -4,6 +4,7 @@ import contextlib
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,6 +14,8 @@ from rich.live import Live
 from rich.text import Text
 
 from gmcheck.batch import choose_executor
+from gmcheck.batch.executor import Executor, in_process
+from gmcheck.batch.processes import on_processes
 from gmcheck.batch.search import companions
 from gmcheck.cli.destinations import Destinations
 from gmcheck.cli.flags import overrides
@@ -24,7 +27,6 @@ from gmcheck.escape import printable
 from gmcheck.report.json import strict_json
 from gmcheck.results import Outcome
 from gmcheck.tuning import reports
-from gmcheck.tuning.api import local_executor
 from gmcheck.tuning.filters import Program
 from gmcheck.tuning.parameters import Parameters
 from gmcheck.tuning.predictions import log_score
@@ -48,9 +50,7 @@ def tune(words: Sequence[str], flags: dict[str, Any]) -> NoReturn:
                 print_warning(warning)
             parameters = Parameters.parse(flags["param"])
             program = Program.of(words, parameters.names)
-            executor = local_executor(flags["jobs"] or 1)
-            if flags["scheduler"] is not None:
-                executor = choose_executor((), flags["jobs"], flags["scheduler"])
+            executor = _executor(flags["jobs"], flags["scheduler"])
             with _progress(parameters, wanted=not flags["quiet"]) as (counted, tell):
                 runs = Runs(
                     program,
@@ -79,6 +79,13 @@ def tune(words: Sequence[str], flags: dict[str, Any]) -> NoReturn:
             if printed:
                 reports.print_tuning(tuning, Console(), flags["verbose"] - flags["quiet"])
     click.get_current_context().exit(tuning.exit_status)
+
+
+def _executor(jobs: int | None, scheduler: str | None) -> Executor:
+    """One run at a time unless more are asked for, since a filter may use a fixed file or port."""
+    if scheduler is not None:
+        return choose_executor((), jobs, scheduler)
+    return partial(on_processes, jobs) if jobs and jobs > 1 else in_process
 
 
 @contextlib.contextmanager

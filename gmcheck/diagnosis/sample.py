@@ -57,7 +57,7 @@ class Sample:
     error: Floats  # (N, n) value minus estimate
     sigma: Floats  # (N, n)
     score: Floats  # (N, n) normal score of each dimension on its own
-    residual: Floats  # (N, n) and given the dimensions before it
+    residual: Floats  # (N, n) and given other dimensions
     sizes: Sizes  # of every step, also of those that thinning has left out
     # The truth keeps to one of several modes, which is one draw a run. The scores are then those
     # within that mode, and the error from the mixture's mean is no sign of a fault.

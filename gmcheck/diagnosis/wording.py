@@ -111,7 +111,7 @@ def _scale(sign: int, whole: Facts) -> str:
         worst = max(conditional, key=lambda d: sign * conditional[d])
         return (
             f" in a combination of dimensions rather than in one: {size} overall, and "
-            f"{times(conditional[worst])} times in {worst} given the dimensions before it."
+            f"{times(conditional[worst])} times in {worst} given other dimensions."
         )
     where = listed([f"{d} ({times(dims[d]['factor'])})" for d in off[:3]])
     if not is_off(whole):

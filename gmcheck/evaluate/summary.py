@@ -14,6 +14,7 @@ from gmcheck.results import ErrorSummary
 
 COVERAGE_SIGMAS = 3
 _REGIONS = (0.5, 0.95, 0.99)
+_MOST_STEPS = 50_000
 
 
 def summarise(stats: StepStatistics) -> ErrorSummary:
@@ -40,9 +41,12 @@ def _inflation(stats: StepStatistics) -> dict[str, float | None]:
     q, dof = stats.raw_q[stats.dof > 0], stats.dof[stats.dof > 0]
     if stats.components.max() > 1 or (stats.q != stats.raw_q).any() or not np.isfinite(q).all():
         return factors
-    below = (q / dof <= np.median(q / dof)).astype(float)
-    variance = Mean.of(stats.run[stats.dof > 0], below).variance
-    independent = min(below.var() / variance, len(q)) if variance else 0.0
+    # Thinning can only lower the effective sample size, and saves a long log most of the work.
+    every = slice(None, None, len(q) // _MOST_STEPS + 1)
+    ratios = q[every] / dof[every]
+    below = (ratios <= np.median(ratios)).astype(float)
+    variance = Mean.of(stats.run[stats.dof > 0][every], below).variance
+    independent = min(below.var() / variance, len(below)) if variance else 0.0
     for key, share in zip(factors, _REGIONS, strict=True):
         if share**independent <= 1 - CONFIDENCE:
             bounds = special.chdtri(np.arange(dof.max()) + 1, 1 - share)[dof - 1]

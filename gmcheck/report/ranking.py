@@ -40,4 +40,6 @@ def _gain(test: CheckResult) -> str:
 
 
 def _verdict(test: CheckResult) -> str:
-    return "worse" if test.verdict == "fail" else "better" if test.details["better"] else "no worse"
+    if test.verdict == "fail":
+        return "worse"
+    return "better" if test.details["better"] else "undecided"

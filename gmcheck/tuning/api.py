@@ -5,13 +5,11 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
-from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from gmcheck.api import Report, read_settings
-from gmcheck.batch.executor import Executor, in_process
 from gmcheck.errors import ConfigError, GmcheckError
 from gmcheck.report import html
 from gmcheck.report.python import outcome_of
@@ -76,7 +74,6 @@ def tune(
     config: str | os.PathLike[str] | None = None,
     max_runs: int | None = None,
     timeout: float | None = None,
-    jobs: int = 1,
     **keys: Any,
 ) -> TuneResult:
     """Find the parameters at which a filter's log has the highest log score.
@@ -95,8 +92,6 @@ def tune(
         The most runs. The default is 25 (p + 1) for p parameters.
     timeout : float, optional
         Seconds after which a run counts as a bad setting. Not on Windows.
-    jobs : int
-        Processes for the runs that do not depend on one another. They must not share a file.
 
     Returns
     -------
@@ -117,7 +112,7 @@ def tune(
     8.9
     """
     settings, parameters = read_settings(config, keys), Parameters.of(params)
-    _check_arguments(run, max_runs, timeout, jobs)
+    _check_arguments(run, max_runs, timeout)
     with tempfile.TemporaryDirectory(prefix="gmcheck-") as folder:
         runs = Runs(
             Function(run),
@@ -126,7 +121,6 @@ def tune(
             Path(folder),
             most=max_runs or default_limit(parameters),
             timeout=timeout,
-            executor=local_executor(jobs),
         )
         tuning = tuned(runs, parameters, settings)
     best = f"The best setting so far is {values_text(parameters, tuning.best.values)}."
@@ -138,24 +132,11 @@ def tune(
     return TuneResult(tuning, tuning.after)
 
 
-def local_executor(jobs: int) -> Executor:
-    """One run at a time unless more are asked for, since a filter may use a fixed file or port."""
-    if jobs == 1:
-        return in_process
-    from gmcheck.batch.processes import on_processes
-
-    return partial(on_processes, jobs)
-
-
-def _check_arguments(run: Any, max_runs: Any, timeout: Any, jobs: Any) -> None:
+def _check_arguments(run: Any, max_runs: Any, timeout: Any) -> None:
     if not callable(run):
         raise ConfigError(f"tune takes a function that runs the filter; got {type(run).__name__}.")
-    for name, value, least in (
-        ("max_runs", 2 if max_runs is None else max_runs, 2),
-        ("jobs", jobs, 1),
-    ):
-        if not isinstance(value, Integral) or int(value) < least:
-            raise ConfigError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    if max_runs is not None and not (isinstance(max_runs, Integral) and int(max_runs) >= 2):
+        raise ConfigError(f"max_runs must be a whole number, at least 2; got {max_runs!r}.")
     if timeout is not None and not (isinstance(timeout, Real) and 0 < float(timeout) < math.inf):
         raise ConfigError(f"timeout must be a positive number of seconds; got {timeout!r}.")
     if timeout is not None and not can_time_functions():

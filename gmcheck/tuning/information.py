@@ -129,14 +129,17 @@ class Model:
         return Model.of({key: each.carried_to(run[key]) for key, each in self.derivatives.items()})
 
     @cached_property
-    def powers(self) -> Floats:
-        """(p,) 2 for a standard deviation, and 1 for any other parameter. To multiply all the
-        covariances by k, a variance needs the exponent 1 on k and a standard deviation 1/2."""
+    def exponents(self) -> Floats:
+        """(p,) to multiply all the covariances by k, each parameter needs k to this power."""
         parts = self.derivatives.values()
         information = np.sum([each.complete_information() for each in parts], axis=0)
         wanted = np.sum([each.by_common_factor() for each in parts], axis=0)
-        exponents = np.linalg.lstsq(information, wanted, rcond=1e-10)[0]
-        return np.where(np.abs(exponents - 0.5) < 0.15, 2.0, 1.0)
+        return np.linalg.lstsq(information, wanted, rcond=1e-10)[0]
+
+    @property
+    def powers(self) -> Floats:
+        """(p,) 2 for a standard deviation, whose exponent is 1/2, and 1 for any other parameter."""
+        return np.where(np.abs(self.exponents - 0.5) < 0.15, 2.0, 1.0)
 
 
 def _secant(

@@ -11,6 +11,7 @@ from gmcheck.phrases import counted, listed, number
 from gmcheck.report.json import strict_json
 from gmcheck.report.python import Report, outcome_of
 from gmcheck.report.tables import Table
+from gmcheck.report.untested import untested_parts
 from gmcheck.results import ChannelResult, Outcome, Verdict
 from gmcheck.tuning.intervals import Intervals
 from gmcheck.tuning.parameters import Parameters
@@ -142,7 +143,8 @@ class Tuning:
             verb = "passes" if self.after.passed else "fails"
             return f"not converged after {runs}: {self.stopped}. The best setting so far {verb}."
         if self.after.passed:
-            return f"converged in {runs}, and the tuned filter passes."
+            parts = dict.fromkeys(filter(None, map(untested_parts, outcome_of(self.after).logs)))
+            return ". ".join([f"converged in {runs}, and the tuned filter passes", *parts]) + "."
         channels = _channels(outcome_of(self.after))
         failed = [channel for channel in channels if channel.verdict == "fail"]
         why = "the best setting still fails"

@@ -67,6 +67,8 @@ class Search:
             if not gained and predicted > TOLERANCE and self._widen_if_rounded(before):
                 continue
             if not gained or max(gained, predicted) < TOLERANCE:
+                if self._gains_by_more_rows(model):
+                    continue
                 break
             for _ in range(_CHORD_STEPS):
                 carried, radius = model.carried_to(self.best.run), min(self._radius, _CHORD_RADIUS)
@@ -125,6 +127,17 @@ class Search:
         information = np.diag(model.information)
         weak = (information < _DAMPING) & ((model.gradient > 0) | ~self.parameters.positive)
         return bool((model.gradient**2 > special.chdtri(1, 0.05) * information)[weak].any())
+
+    def _gains_by_more_rows(self, model: Model) -> bool:
+        """Derivatives cannot see the measurements that a filter rejects. So where rows are
+        missing, twice the covariances are tried."""
+        channels = self.best.run.values()
+        if not any(each.kind == "measurement" and each.rows > len(each.row) for each in channels):
+            return False
+        last, distance = self._last, np.log(2) * model.exponents.clip(-1, 1)
+        gained = self._take(self.parameters.moved(self.best.values, distance))
+        self._last = self._last if gained else last
+        return gained > TOLERANCE
 
     def _widen_if_rounded(self, before: Trial) -> bool:
         """A step that changed nothing shows that a narrow difference crossed a rounding step."""

@@ -215,3 +215,14 @@ def test_a_missed_detection_is_a_missing_row():
     hypothesis.measurement = MissedDetection(timestamp=at(0))
     step = from_stonesoup(hypothesis)
     assert (step.target, step.value, step.time) == ("observed", None, 0)
+
+
+def test_a_track_of_particles_still_gives_means_and_covariances():
+    time, points = at(0), np.arange(6.0).reshape(2, 3)
+    track = Track(
+        [states.ParticleState(StateVectors(points), weight=np.ones(3) / 3, timestamp=time)]
+    )
+    path = GroundTruthPath([GroundTruthState([0.0, 0.0], timestamp=time)])
+    state = from_stonesoup(track, truth=path)["state"]
+    assert state["particles"].tolist() == state["means"].tolist() == [points.T.tolist()]
+    assert np.array_equal(state["covariances"], np.zeros((1, 3, 2, 2)))

@@ -134,5 +134,5 @@ def test_in_a_browser():
     assert [event for event in events if not str(event).startswith("data:")] == [address]
     assert heading.startswith(name)
     assert dim in heading
-    assert len(widths) == len(PLOTS) - 1  # a Gaussian has no plot of the mixture
+    assert len(widths) == len(PLOTS) - 2  # a Gaussian has no plots of the mixture or its weights
     assert all(widths)

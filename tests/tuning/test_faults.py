@@ -136,7 +136,6 @@ def test_an_interrupt_prints_the_best_values(capsys):
         ({"q": (0, 1, 2)}, {}, "The order is start, low, high"),
         (START, {"max_runs": 0}, "max_runs must be"),
         (START, {"timeout": -1}, "timeout must be"),
-        (START, {"jobs": 1.5}, "jobs must be"),
         (START, {"strat": 1}, "start"),
     ],
 )

@@ -126,6 +126,11 @@ def test_rejecting_rows_gains_nothing(keys):
     assert values(result) == pytest.approx(BEST, rel=0.3)
 
 
+def test_a_start_that_rejects_a_third_of_the_rows_is_left():
+    result = gmcheck.tune(lambda r: walk.innovations(Z, 0.25, r, 2), {"r": 1})
+    assert result.params["r"] > 2
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_no_choice_of_rows_or_dimensions_to_drop_raises_the_score(seed):
     rng = np.random.default_rng(seed)

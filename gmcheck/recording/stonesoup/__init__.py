@@ -93,4 +93,14 @@ def _state_channel(track: Any, truth: Any) -> dict[str, Any]:
     times = np.array([seconds(time) for time in path])
     for step in steps:
         buffer.add(step)
-    return buffer.channel() | {"truth": reals("truth", vectors), "truth_time": times}
+    return _Channel(buffer.channel(), truth=reals("truth", vectors), truth_time=times)
+
+
+class _Channel(dict[str, Any]):
+    """Programs may still ask a channel of particles for its `means` and `covariances`."""
+
+    def __missing__(self, key: str) -> Any:
+        if key not in ("means", "covariances") or "particles" not in self:
+            raise KeyError(key)
+        points = self["particles"]
+        return points if key == "means" else np.zeros((*points.shape, points.shape[-1]))
