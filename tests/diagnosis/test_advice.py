@@ -73,7 +73,7 @@ def test_a_constant_offset_of_whole_turns_is_a_bias():
 
 
 def test_a_lever_arm_comes_with_the_flag_that_removes_it(read_as):
-    attitude = Rotation.random(300, rng=np.random.default_rng(0)).as_matrix()
+    attitude = Rotation.random(300, np.random.default_rng(0)).as_matrix()
     read_as(position=(0, 1, 2), attitude=attitude)
     (cause,) = checked({"state": moving(white(300, 3) - attitude @ [30, -10, 20])})["causes"]
     flag = cause["remedy"].partition("--lever-arm=")[2].split(", ")[0]

@@ -92,7 +92,9 @@ def _zstd() -> Any:
 def _unpacked(path: Path, folder: Path) -> tuple[Path, bytes]:
     """The path and the start of a storage file that was compressed as a whole."""
     with _reading(_FOLDER), _zstd().open(path, "rb") as packed:
-        if not (head := packed.read(2**16)).startswith((_MCAP.signature, _SQLITE.signature)):
+        if not (head := packed.read(2**16)):  # zstandard gives nothing where other libraries raise
+            raise EOFError("it ends inside its first compressed block")
+        if not head.startswith((_MCAP.signature, _SQLITE.signature)):
             raise LogError("this file is compressed with zstd. Unpack it first.")
         with (folder / "bag").open("wb") as file:
             file.write(head)
