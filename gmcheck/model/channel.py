@@ -71,6 +71,8 @@ class Channel:
     format: str = ""  # px4, rtklib, ros, openvins or cnspy; empty for tables and arrays
     scene: Scene | None = None  # of many targets, each of which is then a run
     gate: float | None = None  # of scans in clutter, whether it was given or found
+    # For each scan, its log-likelihood over that of an empty one.
+    scan_scores: Floats | None = None
 
     @property
     def runs(self) -> int:

@@ -35,6 +35,7 @@ class Derivatives:
     weights: Floats  # (p, N, G)
     errors: Floats  # (p, N, G, n)
     covariances: Floats  # (p, N, G, n, n)
+    of_scans: Floats | None = None  # (p, N) of the log scores themselves, for scans in clutter
 
     @classmethod
     def of(
@@ -42,7 +43,12 @@ class Derivatives:
     ) -> "Derivatives":
         """Each secant is two runs that differ in one parameter, and the distance between them."""
         parts = [_secant(at, *secant) for secant in secants]
-        return cls(at, *(np.stack(part) for part in zip(*parts, strict=True)))
+        weights, errors, covariances = (np.stack(part) for part in zip(*parts, strict=True))
+        if at.scan_scores is None:
+            return cls(at, weights, errors, covariances)
+        direct = [(_scores_at(at, b) - _scores_at(at, a)) / length for a, b, length in secants]
+        smooth = covariances.any(axis=(2, 3, 4)) | errors.any(axis=(2, 3))
+        return cls(at, weights, errors, covariances, np.nan_to_num(direct) * smooth)
 
     def carried_to(self, other: Predictions) -> "Derivatives":
         """The same derivatives at another setting. Whitened, they change slowly, except that a
@@ -55,7 +61,7 @@ class Derivatives:
             parts.append(np.zeros((len(part), *other.log_weights.shape, *part.shape[3:])))
             parts[-1][:, there, :size] = part[:, here, :size]
         parts[1] *= _size(other) / _size(self.at)
-        return Derivatives(other, *parts)
+        return Derivatives(other, parts[0], parts[1], parts[2])
 
     def bounded(self) -> "Derivatives":
         """With Huber's weights on the steps. Far from the maximum, a few steps at which the filter
@@ -72,11 +78,13 @@ class Derivatives:
 
     def scores(self) -> Floats:
         """(p, N) each step's share of the gradient."""
+        if self.of_scans is not None:
+            return self.of_scans
         z = self.at.residuals
         excess = z[..., None] * z[..., None, :] - np.eye(z.shape[2])
         own = self.weights - np.einsum("pkgi,kgi->pkg", self.errors, z)
         own += np.einsum("pkgij,kgij->pkg", self.covariances, excess) / 2
-        return np.einsum("pkg,kg->pk", own, np.exp(self.at.log_terms - self.at.scores[:, None]))
+        return np.einsum("pkg,kg->pk", own, self.at.posterior)
 
     def complete_information(self) -> Floats:
         """(p, p) the Fisher information, if the component of each step were known."""
@@ -93,7 +101,7 @@ class Derivatives:
         """(p, p). For a mixture, it is in each direction the smaller of that bound and the outer
         product of the scores. The latter is right near the maximum, and too large far from it."""
         complete = self.complete_information()
-        if self.weights.shape[2] == 1:
+        if self.weights.shape[2] == 1 and self.of_scans is None:
             return complete
         complete += np.diag(1e-9 * np.diag(complete) + 1e-30)
         shares, directions = linalg.eigh(scores @ scores.T, complete)
@@ -171,6 +179,13 @@ def _aligned(at: Predictions, other: Predictions) -> list[Floats]:
     return found
 
 
+def _scores_at(at: Predictions, other: Predictions) -> Floats:
+    """(N,) another run's log scores at these steps; NaN where it has none."""
+    scores, (here, there) = np.full(len(at.row), np.nan), common_steps(at, other)
+    scores[here] = other.scores[there]
+    return scores
+
+
 def _jumps(sizes: Floats, at: Predictions) -> Bools:
     """(N,) the steps from each discontinuity until its effect has decayed."""
     usual = float(np.quantile(sizes, 0.75))
@@ -188,5 +203,5 @@ def _sizes(at: Predictions, weights: Floats, errors: Floats, covariances: Floats
 
 def _size(at: Predictions) -> float:
     """The root mean square of the residuals, each under its posterior weight."""
-    squares = np.exp(at.log_terms - at.scores[:, None]) * (at.residuals**2).sum(axis=2)
+    squares = at.posterior * (at.residuals**2).sum(axis=2)
     return float(np.sqrt(squares.sum(axis=1).mean())) or 1.0

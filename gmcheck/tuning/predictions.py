@@ -40,6 +40,8 @@ class Predictions:
     covariances: Floats  # (N, G, n, n)
     # The objects that a tracker's false rows claim. Each costs one nat.
     false_tracks: float = field(default=0.0, kw_only=True)
+    # (N,) the log scores of scans in clutter, whose errors only stand for their detections.
+    scan_scores: Floats | None = field(default=None, kw_only=True)
 
     @cached_property
     def whitening(self) -> Floats:
@@ -61,7 +63,13 @@ class Predictions:
     @cached_property
     def scores(self) -> Floats:
         """(N,) log scores."""
-        return np.logaddexp.reduce(self.log_terms, axis=1)
+        own = self.scan_scores
+        return np.logaddexp.reduce(self.log_terms, axis=1) if own is None else own
+
+    @cached_property
+    def posterior(self) -> Floats:
+        """(N, G) the components' weights, given the value."""
+        return special.softmax(self.log_terms, axis=1)
 
     def collapsed(self) -> "Predictions":
         """Each mixture as the Gaussian with its moments."""
@@ -88,14 +96,9 @@ def read_run(sources: Sequence[Any], settings: Settings, kind: Kind | None) -> R
     found = {}
     for index, source in enumerate(sources):
         with open_log(source, settings) as log:
-            # The rows that stand for scans in clutter are moved to fit the filter's own gate, so
-            # their log score is no likelihood of the data.
-            channels = [channel for channel in log.channels if channel.gate is None]
-            if not channels:
-                raise LogError(f"{log.path}: scans in clutter cannot be tuned on. Log the truth.")
-            kinds = {channel.kind for channel in channels}
+            kinds = {channel.kind for channel in log.channels}
             kind = kind or ("measurement" if "measurement" in kinds else "state")
-            for channel in (channel for channel in channels if channel.kind == kind):
+            for channel in (channel for channel in log.channels if channel.kind == kind):
                 gate = settings.channel(channel.name).options.gate if kind != "state" else None
                 found[index, channel.name] = _read(log.path, channel, gate)
     if not found:
@@ -119,6 +122,8 @@ def gain(before: Run, after: Run) -> float:
             return -math.inf
         total += new.scores.sum() - old.scores.sum() - new.false_tracks + old.false_tracks
         lost = old.present.sum(axis=0) - new.present.sum(axis=0)
+        if old.scan_scores is not None:  # an empty scan has the least score, which is zero
+            continue
         if old.present.all() and new.present.all():
             total += lost[0] * min(old.scores.min(), new.scores.min())
         elif lost.any():
@@ -156,7 +161,11 @@ def _read(path: str, channel: Channel, gate: float | None) -> Predictions:
     found = Predictions(channel.kind, int(channel.starts[-1]), *columns)
     try:
         with np.errstate(over="ignore", invalid="ignore"):
-            found = found if gate is None else _inside(found, columns, gate)
+            if channel.scan_scores is not None:
+                at = channel.starts[found.run] + found.row
+                found = replace(found, scan_scores=channel.scan_scores[at])
+            elif gate is not None:
+                found = _inside(found, columns, gate)
             if found.present.any() and np.isfinite(found.scores).all():
                 scene = channel.scene
                 return replace(found, false_tracks=scene.false_by_frame().sum()) if scene else found

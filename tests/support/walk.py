@@ -1,5 +1,7 @@
 """A Kalman filter for a random walk, with its noises left to tune."""
 
+import math
+
 import numpy as np
 from scipy import optimize
 
@@ -43,3 +45,28 @@ def maximum(measured):
         return ((z - means) ** 2 / S + np.log(S)).sum()
 
     return np.exp(optimize.minimize(deviance, np.log([Q, R]), method="Nelder-Mead").x)
+
+
+def scans(seed=0, density=0.01, detection=0.9):
+    """For each step, the detections within 40 of the truth: clutter, and mostly the target's."""
+    rng = np.random.default_rng(seed)
+    return [
+        np.append(x + rng.uniform(-40, 40, rng.poisson(80 * density)), [z] * int(seen))
+        for x, z, seen in zip(*recording(seed), rng.random(300) < detection, strict=True)
+    ]
+
+
+def pda(detections, q, r, density=0.01, detection=0.9, gate=4):
+    """A PDA filter's log, and the log-likelihood of its scans over that of empty ones."""
+    x, P, rows, total = 0.0, 1.0, [], 0.0
+    empty = 1 - detection * math.erf(gate / 2**0.5)
+    for time, scan in enumerate(detections):
+        P, S = P + q, P + q + r
+        v = scan[(scan - x) ** 2 < gate**2 * S] - x
+        rows += [(time, x, S, x + each) for each in (v if len(v) else [np.nan])]
+        odds = detection * np.exp(-(v**2) / (2 * S)) / (2 * np.pi * S) ** 0.5 / (density * empty)
+        shares, total = odds / (1 + odds.sum()), total + np.log1p(odds.sum())
+        mean, gain = shares @ v, P / S
+        x, P = x + gain * mean, P + gain**2 * (shares @ v**2 - mean**2 - shares.sum() * S)
+    time, means, S, z = np.array(rows).T[..., None]
+    return {"time": time[:, 0], "means": means, "covariances": S[..., None], "observed": z}, total

@@ -167,7 +167,12 @@ def test_a_tracker_is_tuned_and_gains_nothing_by_dropping_its_hard_tracks():
     assert result.intervals["k"][0] < 4 < result.intervals["k"][1] < 6
 
 
-def test_scans_in_clutter_are_refused():
-    log = scenes.pda(0, scans=40)[0]
-    with pytest.raises(gmcheck.GmcheckError, match="scans in clutter cannot be tuned on"):
-        gmcheck.tune(lambda q: log, {"q": 1}, clutter_density=0.002, gate=4)
+def test_scans_in_clutter_are_scored_by_their_likelihood():
+    scans, keys = walk.scans(), {"clutter_density": 0.01, "detection_probability": 0.9, "gate": 4}
+    result = gmcheck.tune(lambda q, r: walk.pda(scans, q, r)[0], {"q": 2, "r": 1}, **keys)
+    reached = walk.pda(scans, *values(result))[1]
+    best = optimize.minimize(
+        lambda at: -walk.pda(scans, *np.exp(at))[1], [-1, 1], method="Nelder-Mead", tol=0.05
+    )
+    assert result.to_dict()["log_score"]["tuned"] == pytest.approx(reached)
+    assert reached > -best.fun - 0.3

@@ -88,4 +88,5 @@ def channel(
         format=estimate.frame.format,
         scene=plan.paired.scene,
         gate=plan.paired.gate,
+        scan_scores=plan.paired.scan_scores,
     )

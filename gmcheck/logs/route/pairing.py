@@ -54,6 +54,7 @@ class Paired:
     added: Floats | None = None  # (N, n, n) the truth's covariances, if they are to be added
     scene: Scene | None = None  # of many targets
     gate: float | None = None  # of scans in clutter
+    scan_scores: Floats | None = None  # (N,) as a Channel has them
 
 
 def paired(

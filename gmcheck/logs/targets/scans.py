@@ -117,7 +117,14 @@ def as_scans(
         "clutter. A row is now a scan, and its error that of the nearest detection, corrected for "
         "the clutter"
     )
-    return Paired(scans, truth, gate=gate)
+    # log(1 + P_D sum_i N(z_i) / ((1 - p) density)), over the detections in the gate.
+    detection, inside = options.detection_probability or 1, nis < gate**2
+    log_densities = -(nis + densities.spread + n * np.log(2 * np.pi))[inside] / 2
+    summed = np.bincount(scan[inside], np.exp(log_densities), len(rows))
+    empty = 1 - detection + detection * special.chdtrc(n, gate**2)
+    with np.errstate(all="ignore"):
+        scores = np.log1p(detection * summed / (empty * density))
+    return Paired(scans, truth, gate=gate, scan_scores=scores)
 
 
 def _refuse_unsupported(
