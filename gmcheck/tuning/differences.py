@@ -49,6 +49,9 @@ class Differences:
             form = Predictions.collapsed if self.random else lambda each: each
             own = [(form(a.run[key]), form(b.run[key]), length) for a, b, length in secants]
             derivatives[key] = Derivatives.of(form(at), own)
+        for key, each in derivatives.items():
+            for i in np.flatnonzero(each.steep() & ~self.widened & (not self.random)):
+                self._refuse_jump(centre, secants[i], key, parameter=self.parameters.names[i])
         model = Model.of(derivatives)
         # A range may be far wider than the stretch over which the predictions are linear.
         steps = sum(len(each.run) for each in centre.run.values())
@@ -56,6 +59,30 @@ class Differences:
         adapted = ~self.widened & ~self.parameters.positive
         self.lengths[adapted] = (_WIDE if self.random else _NARROW) / sensitivity[adapted]
         return model
+
+    def _refuse_jump(
+        self,
+        centre: Trial,
+        secant: tuple[Trial, Trial, float],
+        key: tuple[int, str],
+        parameter: str,
+    ) -> None:
+        """A steep difference is a derivative if a tenth of the change has a tenth of the effect."""
+        far = secant[1] if secant[0] is centre else secant[0]
+        (near,) = self._evaluate([centre.values + (far.values - centre.values) / 10])
+        at, sizes = centre.run[key].collapsed(), []
+        for trial in (near, far):
+            other = trial.run.get(key, at).collapsed()
+            here, there = common_steps(at, other)
+            change = np.einsum(
+                "kgij,kgj->kgi", at.whitening[here], other.errors[there] - at.errors[here]
+            )
+            sizes.append(np.abs(change).sum())
+        if not sizes[1] / 30 <= sizes[0] <= sizes[1] / 3:
+            raise Stopped(
+                f"a tiny change of {parameter} changed much of the log, so the data or the "
+                "filter's random numbers depend on the setting. Tune on one fixed recording"
+            )
 
     def widen(self, chosen: Bools) -> bool:
         """Lengthen the differences of some parameters. Returns whether any could be."""

@@ -76,6 +76,11 @@ class Derivatives:
             self.covariances * shares[..., None, None],
         )
 
+    def steep(self) -> Bools:
+        """(p,) whether a quarter of the steps have derivatives that may be discontinuities."""
+        sizes = _sizes(self.at, self.weights, self.errors, self.covariances)
+        return np.quantile(sizes, 0.75, axis=1) > _JUMP
+
     def scores(self) -> Floats:
         """(p, N) each step's share of the gradient."""
         if self.of_scans is not None:

@@ -80,6 +80,7 @@ def _warnings(search: Search) -> list[str]:
     if not found and search.unreached > 10 * TOLERANCE:
         found.append(
             f"the log score is not smooth: its derivatives promise {number(search.unreached, 2)} "
-            "nats more, which no step found. Try another start"
+            "nats more, which no step found. The values and intervals are unreliable. Try another "
+            "start, and check that the data do not depend on the setting"
         )
     return found

@@ -142,3 +142,18 @@ def test_an_interrupt_prints_the_best_values(capsys):
 def test_bad_arguments(params, keys, message):
     with pytest.raises(GmcheckError, match=re.escape(message)):
         gmcheck.tune(run, params, **keys)
+
+
+def test_data_that_depend_on_the_setting_are_told_from_a_steep_parameter():
+    def resimulated(r):
+        return walk.innovations(walk.recording(int(r * 1e6))[1], 0.25, r)
+
+    assert "depend on the setting" in gmcheck.tune(resimulated, {"r": 1}).to_dict()["error"]
+    ramp = 100.0 * np.arange(300)
+
+    def with_speed(speed):
+        return walk.innovations(Z + ramp - speed * ramp, 0.25, 4)
+
+    result = gmcheck.tune(with_speed, {"speed": 1.1})
+    assert result.converged
+    assert result.params["speed"] == pytest.approx(1, abs=1e-3)
