@@ -24,6 +24,8 @@ TOLERANCE = 0.3
 _WORTH_A_RUN = 0.01
 _WORTH_A_CHORD_STEP = 1.0
 _FAR = 10.0
+# The radii and the number of chord steps were chosen by experiment. They bear on the number of
+# runs, since a step is kept only if the log score rises.
 # Radii, as distances of `Parameters.moved`. A variance may fall by less than it may rise, because
 # one that is far too small no longer shows in the log.
 _RADIUS, _DOWNWARD, _CHORD_RADIUS, _PLATEAU_RADIUS = map(math.log, (30, 10, 4, 1e6))
@@ -63,7 +65,7 @@ class Search:
                 gained = self._advance(model, _PLATEAU_RADIUS, 0.0, TOLERANCE)
             if not gained:
                 least = _WORTH_A_RUN if predicted < TOLERANCE else TOLERANCE / 3
-                gained = self._advance(model, self._radius, _DAMPING, min(least, predicted / 2))
+                gained = self._advance(model, self._radius, _DAMPING, least)
             if not gained and predicted > TOLERANCE and self._widen_if_rounded(before):
                 continue
             if not gained or max(gained, predicted) < TOLERANCE:
@@ -82,7 +84,7 @@ class Search:
         """Step, in a region that shrinks until the step gains or promises less than `least`."""
         while True:
             values, promised = self._step(model, radius, damping)
-            if promised < max(least, _WORTH_A_RUN):
+            if promised < least:
                 return 0.0
             length = float(np.abs(self.parameters.distance(self.best.values, values)).max())
             if gained := self._take(values):
